@@ -1,0 +1,62 @@
+"""What an epidemic costs in lives and output, which policy does best, and how sure you can be."""
+
+import importlib
+import os
+import sys
+from typing import Any
+
+__version__ = "1.0.0"
+
+# In float32, ten infections among 1.4 billion people leave S frozen for weeks.
+if "JAX_ENABLE_X64" not in os.environ:
+    os.environ["JAX_ENABLE_X64"] = "1"
+    if "jax" in sys.modules:
+        sys.modules["jax"].config.update("jax_enable_x64", True)
+
+# Names load on first use, so that `jaxepi --help` and `jaxepi data` never import JAX.
+_HOMES = {
+    "BIS": "models.bis.model",
+    "Gollier": "models.gollier.model",
+    "IMF": "models.imf.model",
+    "SEI": "models.sei.model",
+    "FlowModel": "models.flows.model",
+    "Forecaster": "models.forecaster.model",
+    "Model": "core.model",
+    "Output": "core.model",
+    "Defaults": "core.model",
+    "Scenario": "core.model",
+    "Daily": "core.daily",
+    "parameter": "core.parameters",
+    "option": "core.parameters",
+    "trajectory": "core.scan",
+    "outcome": "core.scan",
+    "InputError": "core.errors",
+    "ResultWarning": "core.errors",
+    "read_data": "data.reader",
+    "prepare": "models.prepare",
+    "simulate": "batch.simulate",
+    "sweep": "batch.sweep",
+    "elasticities": "batch.sensitivity",
+    "sobol_indices": "batch.sensitivity",
+    "optimize": "policy.optimize",
+    "frontier": "policy.frontier",
+    "Observation": "inference.observation",
+    "calibrate": "inference.calibrate",
+    "sample": "inference.sample",
+    "backtest": "inference.backtest",
+    "score": "inference.scoring",
+    "plot": "report.pages",
+    "save": "report.folder",
+    "load": "report.stored",
+}
+__all__ = sorted(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'jaxepi' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"jaxepi.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

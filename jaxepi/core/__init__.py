@@ -1,0 +1,1 @@
+"""The model protocol, parameters, the scan, safe operations and compile settings."""

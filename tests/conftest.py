@@ -1,0 +1,27 @@
+from pathlib import Path
+
+import pytest
+
+import jaxepi  # noqa: F401  (turns on float64 before any test imports JAX)
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared():
+    if not (SHARED / "data").is_dir():
+        pytest.skip("needs the real data and reference runs in ../shared")
+    return SHARED
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run a command in this process; returns (exit status, standard output, standard error)."""
+    from jaxepi.cli.app import run_command
+
+    def call(*arguments):
+        capsys.readouterr()
+        status = run_command([str(argument) for argument in arguments])
+        return (status, *capsys.readouterr())
+
+    return call
