@@ -1,17 +1,13 @@
 """What an epidemic costs in lives and output, which policy does best, and how sure you can be."""
 
 import importlib
-import os
-import sys
 from typing import Any
+
+from jaxepi.core.compiling import configure
 
 __version__ = "1.0.0"
 
-# In float32, ten infections among 1.4 billion people leave S frozen for weeks.
-if "JAX_ENABLE_X64" not in os.environ:
-    os.environ["JAX_ENABLE_X64"] = "1"
-    if "jax" in sys.modules:
-        sys.modules["jax"].config.update("jax_enable_x64", True)
+configure()
 
 # Names load on first use, so that `jaxepi --help` and `jaxepi data` never import JAX.
 _HOMES = {
@@ -22,9 +18,9 @@ _HOMES = {
     "FlowModel": "models.flows.model",
     "Forecaster": "models.forecaster.model",
     "Model": "core.model",
-    "Output": "core.model",
+    "Output": "core.outputs",
     "Defaults": "core.model",
-    "Scenario": "core.model",
+    "Scenario": "core.scenario",
     "Daily": "core.daily",
     "parameter": "core.parameters",
     "option": "core.parameters",

@@ -1,0 +1,1 @@
+"""Many runs at once: scenarios, sweeps and sensitivities, on threads, devices or Dask."""

@@ -1,0 +1,71 @@
+"""The `jaxepi` program. Nothing here imports JAX until a command runs."""
+
+import importlib
+import importlib.util
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from jaxepi import __version__
+from jaxepi.cli import terminal
+from jaxepi.core.errors import InputError, ResultWarning
+
+COMMANDS = ("demo", "run", "fit", "forecast", "backtest", "optimize", "sweep", "models", "data")
+BAD_INPUT = 2
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"jaxepi {__version__}")
+        raise typer.Exit
+
+
+def _about(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """What an epidemic costs in lives and output, which policy does best, and how sure you can be."""
+
+
+def build_app() -> typer.Typer:
+    app = typer.Typer(
+        callback=_about, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    for name in COMMANDS:
+        if not importlib.util.find_spec(f"jaxepi.cli.commands.{name}"):
+            continue
+        module = importlib.import_module(f"jaxepi.cli.commands.{name}")
+        if hasattr(module, "app"):
+            app.add_typer(module.app, name=name)
+        else:
+            app.command(name)(module.command)
+    return app
+
+
+def run_command(arguments: Sequence[str]) -> int:
+    """Run one command and return its exit status."""
+    try:
+        with terminal.showing_progress(), warnings.catch_warnings():
+            warnings.simplefilter("ignore", ResultWarning)  # commands print them with the result
+            build_app()(args=list(arguments), prog_name="jaxepi")
+    except InputError as error:
+        terminal.say(f"Error: {error}", "red")
+        return BAD_INPUT
+    except SystemExit as stop:
+        return stop.code if isinstance(stop.code, int) else 0
+    return 0
+
+
+def main() -> None:
+    try:
+        status = run_command(sys.argv[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:  # as in `jaxepi ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 0
+    sys.exit(status)

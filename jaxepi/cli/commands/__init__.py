@@ -1,0 +1,1 @@
+"""A module per command, with a function `command` or, for a group, a Typer `app`."""

@@ -1,0 +1,117 @@
+"""What every tool returns: an answer in words, tables, and the doubts that go with them."""
+
+import html
+import re
+import textwrap
+import warnings
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import jaxepi
+from jaxepi.core.errors import ResultWarning
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+    from jaxepi.core.study import Case, Study
+
+OK, FAILED, UNUSABLE = "ok", "failed", "unusable data"  # values of the `status` column
+MOST_ROWS_SHOWN = 30
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Result:
+    """`summary` has a row per run and `paths` a row per run and day."""
+
+    kind: ClassVar[str]
+    """Names the result in `run.json`, and its page in `jaxepi.report.results`."""
+
+    study: "Study"
+    summary: "pd.DataFrame"
+    paths: "pd.DataFrame | None" = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    """The tool's own settings, for `run.json`."""
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        cases = self.study.cases
+        self.notes = _unique([*self.study.notes, *_by_country(cases, "notes"), *self.notes])
+        self.warnings = _unique(
+            [*self.study.warnings, *_by_country(cases, "warnings"), *self.warnings]
+        )
+
+    def headline(self) -> str:
+        """The answer, in a sentence."""
+        raise NotImplementedError
+
+    def brief(self) -> "pd.DataFrame":
+        """The part of `summary` that fits a terminal."""
+        return self.summary
+
+    def files(self) -> Mapping[str, "pd.DataFrame | dict[str, Any] | Callable[[Path], Any]"]:
+        """More files for the output folder, by name: a table (.csv, .parquet), a mapping
+        (.json, .yaml), or a function that writes to the path it is given."""
+        return {}
+
+    @property
+    def failed(self) -> bool:
+        """Whether some runs gave no result."""
+        marked = "status" in self.summary and self.summary["status"].isin([FAILED, UNUSABLE]).any()
+        return bool(marked or self.study.unusable)
+
+    def announced(self) -> Self:
+        """Issue this result's warnings to the caller of the tool, and return it."""
+        for message in self.warnings:
+            warnings.warn(message, ResultWarning, stacklevel=3)
+        return self
+
+    # Drawing and saving live in a higher layer, which the top-level names load on first use.
+    def plot(self) -> "list[Figure]":
+        """The report's figures."""
+        return jaxepi.plot(self)
+
+    def save(self, out: str | Path, *, report: bool = True, figures: str | None = None) -> Path:
+        """Write the output folder. `figures` ("png", "svg" or "pdf") also saves each figure."""
+        return jaxepi.save(self, out, report=report, figures=figures)
+
+    def __repr__(self) -> str:
+        table = self.brief().to_string(index=False, max_rows=MOST_ROWS_SHOWN, float_format=number)
+        doubts = [f"Warning: {message}" for message in self.warnings]
+        return "\n".join([textwrap.fill(self.headline(), 100), "", table, *doubts])
+
+    def _repr_html_(self) -> str:
+        table = self.brief().to_html(index=False, max_rows=MOST_ROWS_SHOWN, float_format=number)
+        doubts = "".join(f"<li>{html.escape(message)}</li>" for message in self.warnings)
+        return f"<p><strong>{html.escape(self.headline())}</strong></p>{table}<ul>{doubts}</ul>"
+
+
+def number(value: float) -> str:
+    """A figure for people: whole with separators when large, else four significant digits."""
+    if value != value:
+        return ""
+    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
+
+
+def safe_name(text: str) -> str:
+    """A user's text as part of a file name."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_") or "_"
+
+
+def _unique(messages: list[str]) -> list[str]:
+    return list(dict.fromkeys(messages))
+
+
+def _by_country(cases: "tuple[Case, ...]", attribute: str) -> list[str]:
+    """The cases' messages, each once, led by the countries that it concerns."""
+    countries: dict[str, dict[str | None, None]] = {}
+    for case in cases:
+        for message in getattr(case, attribute):
+            countries.setdefault(message, {})[case.country] = None
+    return [
+        message if None in codes else f"{', '.join(map(str, codes))}: {message}"
+        for message, codes in countries.items()
+    ]

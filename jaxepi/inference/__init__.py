@@ -1,0 +1,1 @@
+"""Calibration, posteriors, forecasts and their scores."""

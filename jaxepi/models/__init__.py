@@ -1,0 +1,1 @@
+"""The published models, declared models, and what turns a request into runnable cases."""

@@ -1,0 +1,1 @@
+"""Gollier (2021): vaccine allocation under stop-and-go lockdowns."""

@@ -1,0 +1,1 @@
+"""Policy and economy equations that published and declared models share."""

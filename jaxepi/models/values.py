@@ -1,0 +1,65 @@
+"""Parameter values as people write them, in `--set` and in config files."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from jaxepi.core.daily import Daily
+from jaxepi.core.errors import InputError
+from jaxepi.core.model import Model
+from jaxepi.core.parameters import Parameter
+
+
+def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, Any]:
+    """`NAME=VALUE` texts as a mapping. A value is YAML, and `1,2,3` is a list."""
+    from jaxepi.data.yaml_file import parse_yaml
+
+    values = {}
+    for assignment in assignments:
+        name, _, text = (part.strip() for part in assignment.partition("="))
+        if not name or not text:
+            raise InputError(f"{flag} {assignment}: write it as NAME=VALUE.")
+        listed = "," in text and text[0] not in "[{\"'"
+        values[name] = parse_yaml(f"[{text}]" if listed else text, f"{flag} {name}")
+    return values
+
+
+def resolve(model: Model, written: Mapping[str, Any]) -> dict[str, Any]:
+    """Written values as `model.replace` takes them.
+
+    A mapping is `{daily: [...]}`, values on some days or dates with straight lines between,
+    or values for some entries of an array, by label.
+    """
+    values: dict[str, Any] = {}
+    for name, value in written.items():
+        if not isinstance(value, Mapping):
+            values[name] = value
+        elif list(value) == ["daily"]:
+            values[name] = Daily(value["daily"])
+        elif value and all(map(_is_time, value)):
+            values[name] = _between_knots(model, name, value)
+        elif value and isinstance(model.declaration(name), Parameter):
+            values |= resolve(model, {f"{name}[{label}]": entry for label, entry in value.items()})
+        else:
+            raise InputError(f"{name} has no value. Give a number, a list, or values by date.")
+    return values
+
+
+def _is_time(key: Any) -> bool:
+    if isinstance(key, str):
+        return len(key) == 10 and key[4] == key[7] == "-"
+    return isinstance(key, int | float | datetime.date)
+
+
+def _between_knots(model: Model, name: str, knots: Mapping[Any, Any]) -> Daily:
+    declared, shape = model.declaration(name), model.shape_of(name)
+    by_day = {
+        when if isinstance(when, int | float) else model.day_of(when): value
+        for when, value in knots.items()
+    }
+    days = sorted(by_day)
+    levels = np.stack([declared.accept(name, by_day[day], shape) for day in days])
+    every_day = np.arange(model.days)
+    return Daily(np.apply_along_axis(lambda level: np.interp(every_day, days, level), 0, levels))

@@ -1,0 +1,137 @@
+"""The look of every figure, and the few kinds of chart that the pages share.
+
+A figure has one panel, so that the report can lay figures out for any width of screen.
+"""
+
+import textwrap
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+# Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+DASHES = ("-", "--", ":", "-.")
+DATA_COLOUR = "#777777"
+SIZE = (4.8, 3.2)
+
+_STYLE: Any = {
+    "axes.prop_cycle": mpl.cycler(linestyle=DASHES) * mpl.cycler(color=COLOURS),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.titlesize": 11,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "grid.color": "#e8e8e8",
+    "font.size": 9.5,
+    "legend.fontsize": 8.5,
+    "legend.frameon": False,
+    "lines.linewidth": 1.6,
+    "image.cmap": "cividis",
+    "svg.fonttype": "none",
+    "svg.hashsalt": "jaxepi",
+    "text.parse_math": False,  # a user's `$` is text
+    "savefig.dpi": 160,
+}
+
+
+class Chart(Figure):
+    """A figure that a notebook shows without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        import io
+
+        with style(), io.BytesIO() as image:
+            self.savefig(image, format="png", dpi=110)
+            return image.getvalue()
+
+
+def style() -> AbstractContextManager[None]:
+    """Draw and save figures inside this context."""
+    return mpl.rc_context(_STYLE)
+
+
+def chart(title: str, unit: str, xlabel: str = "", *, height: float = SIZE[1]) -> Axes:
+    """Empty axes in a figure of their own. Draw on them, then call `finish`."""
+    figure = Chart(figsize=(SIZE[0], height), layout="constrained")
+    FigureCanvasAgg(figure)
+    figure.set_label(title)
+    axes = figure.add_subplot(xlabel=xlabel, ylabel=textwrap.fill(unit, 36))
+    figure.suptitle(textwrap.fill(title, 50), x=0.02, ha="left", weight="bold", size=11)
+    return axes
+
+
+def finish(axes: Axes) -> Figure:
+    """Readable dates and numbers, and a legend below if there is more than one series."""
+    for axis in (axes.xaxis, axes.yaxis):
+        if isinstance(axis.get_major_locator(), AutoDateLocator):
+            locator = AutoDateLocator(minticks=3, maxticks=7)
+            axis.set_major_locator(locator)
+            axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=True))
+        elif isinstance(axis.get_major_formatter(), mpl.ticker.ScalarFormatter):
+            axis.set_major_formatter(FuncFormatter(short_number))
+    figure: Any = axes.figure
+    handles, labels = axes.get_legend_handles_labels()
+    if len(handles) > 1:
+        columns = max(1, min(len(labels), 62 // (max(map(len, labels)) + 7)))
+        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+        figure.set_figheight(figure.get_figheight() + 0.19 * ((len(labels) - 1) // columns))
+    return figure
+
+
+def lines(
+    title: str, unit: str, series: Mapping[str, pd.Series], observed: pd.Series | None = None
+) -> Figure:
+    """Series over days or dates (their index), with the data as grey dots."""
+    axes = chart(title, unit, time_label(next(iter(series.values())).index))
+    if observed is not None:
+        dots(axes, observed)
+    for name, values in series.items():
+        axes.plot(values.index, values.to_numpy(), label=name)
+    return finish(axes)
+
+
+def dots(axes: Axes, observed: pd.Series) -> None:
+    known = observed.dropna()
+    axes.plot(known.index, known.to_numpy(), ".", color=DATA_COLOUR, ms=2.5, ls="", label="data")
+
+
+def bars(title: str, unit: str, values: pd.Series | pd.DataFrame) -> Figure:
+    """A horizontal bar for each row; for a table, a marker for each of its columns."""
+    axes = chart(title, "", unit, height=max(2.0, 1.2 + 0.2 * len(values)))
+    rows = np.arange(len(values))
+    if isinstance(values, pd.Series):
+        axes.barh(rows, values.to_numpy(), color=COLOURS[0])
+    else:
+        for position, (name, column) in enumerate(values.items()):
+            marker = "osD^vPX"[position % 7]
+            axes.plot(column.to_numpy(), rows, ls="", marker=marker, ms=4.5, label=str(name))
+    axes.set_yticks(rows, [str(label) for label in values.index])
+    axes.set_ylim(len(values) - 0.4, -0.6)
+    return finish(axes)
+
+
+def by_time(paths: pd.DataFrame) -> pd.DataFrame:
+    """Rows of a paths table, indexed by date if they have one and else by day."""
+    return paths.set_index("date" if "date" in paths else "day")
+
+
+def time_label(index: pd.Index) -> str:
+    return "" if isinstance(index, pd.DatetimeIndex) else "day"
+
+
+def short_number(value: float, position: Any = None) -> str:
+    for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
+        if abs(value) >= size:
+            return f"{value / size:.6g}{suffix}"
+    return f"{round(value, 12) + 0.0:.6g}"

@@ -1,0 +1,210 @@
+"""The output folder. Nothing in it changes until every new file is complete."""
+
+import hashlib
+import importlib.metadata
+import json
+import math
+import os
+import platform
+import signal
+import tempfile
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from jaxepi import __version__
+from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.result import Result, safe_name
+from jaxepi.core.study import plain
+from jaxepi.data.safe_csv import write_csv
+from jaxepi.models.config import RUN_RECORD, check_version, read_json
+
+RUN_FORMAT, RUN_VERSION = "jaxepi-run", 1
+FIGURE_FORMATS = ("png", "svg", "pdf")
+_USUAL_FILES = ("summary.csv", "paths.csv", "report.html")
+_PACKAGES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "numpy", "pandas")
+
+
+def save(
+    result: Result, out: str | Path, *, report: bool = True, figures: str | None = None
+) -> Path:
+    """Write `result` to the folder `out`, replacing an earlier result of the same kind."""
+    out = Path(out)
+    check_destination(out, result.kind, figures)
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as staging:
+            checksums = _stage(result, Path(staging), report, figures)
+            _write(_record(result, checksums), Path(staging) / RUN_RECORD)
+            _publish(Path(staging), out, list(checksums))
+    except OSError as error:
+        raise InputError(
+            f"Cannot write to {out}: {error.strerror}. Choose another --out."
+        ) from None
+    return out
+
+
+def check_destination(out: Path, kind: str, figures: str | None = None) -> None:
+    """Refuse, before any long work, a folder that saving would harm."""
+    if figures is not None and figures not in FIGURE_FORMATS:
+        raise unknown("figure format", figures, FIGURE_FORMATS)
+    existing = next(folder for folder in (out, *out.parents) if folder.exists())
+    if not existing.is_dir() or not os.access(existing, os.W_OK):
+        raise InputError(
+            f"{existing} is not a folder that can be written to. Choose another --out."
+        )
+    earlier = _earlier_record(out)
+    if earlier and earlier.get("kind") != kind:
+        raise InputError(
+            f"{out} holds an earlier {earlier.get('kind')} result, which this {kind} result "
+            "would replace. Choose another --out."
+        )
+    _refuse_foreign(out, _USUAL_FILES, earlier.get("files", {}))
+
+
+def _stage(result: Result, folder: Path, report: bool, figures: str | None) -> dict[str, str]:
+    files: dict[str, Any] = {"summary.csv": result.summary, "paths.csv": result.paths}
+    files |= result.files()
+    if report or figures:
+        files |= _drawn(result, report, figures)
+    files = {name: content for name, content in files.items() if content is not None}
+    for name, content in files.items():
+        _write(content, folder / name)
+    return {name: _checksum(folder / name) for name in files}
+
+
+def _drawn(result: Result, report: bool, figure_format: str | None) -> dict[str, Any]:
+    from jaxepi.report import charts, html, pages
+
+    def saver(figure: Any) -> Any:
+        return charts.style()(figure.savefig)  # type: ignore[operator]
+
+    sections = pages.sections_of(result)
+    files: dict[str, Any] = {"report.html": html.render(result, sections)} if report else {}
+    titled = [(section.title, figure) for section in sections for figure in section.figures]
+    for position, (title, figure) in enumerate(titled if figure_format else [], 1):
+        name = safe_name(f"{title:.30} {figure.get_label():.50}").lower()
+        files[f"figures/{position:02}_{name}.{figure_format}"] = saver(figure)
+    return files
+
+
+def _write(content: Any, path: Path) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    if isinstance(content, pd.DataFrame) and path.suffix == ".parquet":
+        content.to_parquet(path, index=False)
+    elif isinstance(content, pd.DataFrame):
+        write_csv(content, path)
+    elif callable(content):
+        content(path)
+    elif isinstance(content, str):
+        path.write_text(content, encoding="utf-8")
+    elif path.suffix == ".yaml":
+        import yaml
+
+        text = yaml.safe_dump(
+            plain(content), sort_keys=False, default_flow_style=None, allow_unicode=True
+        )
+        path.write_text(text, encoding="utf-8")
+    else:
+        text = json.dumps(_strict(plain(content)), indent=1, ensure_ascii=False)
+        path.write_text(text + "\n", encoding="utf-8")
+
+
+def _strict(value: Any) -> Any:
+    """JSON has no NaN or infinity: the first becomes null, the second text."""
+    if isinstance(value, dict):
+        return {key: _strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_strict(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def _record(result: Result, checksums: Mapping[str, str]) -> dict[str, Any]:
+    packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
+    return {
+        "format": RUN_FORMAT,
+        "version": RUN_VERSION,
+        "kind": result.kind,
+        "headline": result.headline(),
+        "packages": {"jaxepi": __version__, "python": platform.python_version(), **packages},
+        "settings": result.study.settings,
+        "options": result.options,
+        "inputs": result.study.checksums,
+        "warnings": result.warnings,
+        "notes": result.notes,
+        "files": checksums,
+    }
+
+
+def _publish(staging: Path, out: Path, names: list[str]) -> None:
+    earlier = _earlier_record(out).get("files", {})
+    _refuse_foreign(out, names, earlier)
+    outdated = [name for name in earlier if name not in names and _is_ours(out, name, earlier)]
+    with _uninterrupted():
+        for name in [*names, RUN_RECORD]:
+            (out / name).parent.mkdir(parents=True, exist_ok=True)
+            os.replace(staging / name, out / name)
+        for name in outdated:
+            (out / name).unlink()
+            with suppress(OSError):
+                (out / name).parent.rmdir()
+
+
+def _earlier_record(out: Path) -> dict[str, Any]:
+    path = out / RUN_RECORD
+    if not path.exists():
+        return {}
+    with suppress(InputError):
+        record = read_json(path)
+        if record.get("format") == RUN_FORMAT and isinstance(record.get("files"), dict):
+            check_version(record, RUN_VERSION, str(path))
+            return record
+    raise InputError(f"{path} was not written by this jaxepi. Move it, or choose another --out.")
+
+
+def _refuse_foreign(out: Path, names: Iterable[str], earlier: Mapping[str, str]) -> None:
+    for name in names:
+        if os.path.lexists(out / name) and not _is_ours(out, name, earlier):
+            how = (
+                "was changed after jaxepi wrote it"
+                if name in earlier
+                else "was not written by jaxepi"
+            )
+            raise InputError(f"{out / name} {how}. Move it, or choose another --out.")
+
+
+def _is_ours(out: Path, name: str, earlier: Mapping[str, str]) -> bool:
+    path = out / name
+    inside = path.resolve().is_relative_to(out.resolve())
+    return inside and path.is_file() and _checksum(path) == earlier.get(name)
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold back Ctrl-C and `kill` for the few renames that swap the old files for the new."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    held: list[int] = []
+    stops = (signal.SIGINT, signal.SIGTERM)
+    handlers = {
+        stop: signal.signal(stop, lambda number, frame: held.append(number)) for stop in stops
+    }
+    try:
+        yield
+    finally:
+        for stop, handler in handlers.items():
+            signal.signal(stop, handler)
+        for number in held:
+            signal.raise_signal(number)

@@ -1,0 +1,1 @@
+"""Pages for runs of one model: `sections(run)`, in a module named after the model."""
