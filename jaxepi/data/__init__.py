@@ -1,0 +1,1 @@
+"""Files in, one tidy table out. Nothing here imports JAX."""

@@ -1,0 +1,233 @@
+"""Dates in any usual spelling, as days since 1970. Day and month are never guessed."""
+
+import calendar
+import datetime
+import re
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxepi.core.errors import InputError
+from jaxepi.data.remarks import Log, quoted
+from jaxepi.data.vocabulary import snake_case
+
+ORDERS = ("dmy", "mdy", "ymd")
+EPOCH = datetime.date(1970, 1, 1).toordinal()
+EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal() - EPOCH
+EXCEL_SERIALS = (20_000, 70_000)
+YEARS = range(1300, 2201)
+# English, German, French, Spanish, Italian, Portuguese and Dutch.
+MONTH_NAMES = (
+    "january januar janner janvier enero gennaio janeiro januari",
+    "february februar fevrier febrero febbraio fevereiro februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio maio mei",
+    "june juni juin junio giugno junho",
+    "july juli juillet julio luglio julho",
+    "august aout agosto augustus",
+    "september septembre septiembre settembre setembro",
+    "october oktober octobre octubre ottobre outubro",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dicembre dezembro",
+)
+MONTHS = {
+    name[:length]: number
+    for number, names in enumerate(MONTH_NAMES, 1)
+    for name in names.split()
+    for length in range(3, len(name) + 1)
+    if name[:length] != "jui"
+}
+TIME_OF_DAY = re.compile(
+    r"(T|,?\s+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|GMT|[A-Z]{1,2}[SD]?T)?\s*([-+]\d\d:?(\d\d)?)?$",
+    re.IGNORECASE,
+)
+WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*\.?,?\s+", re.IGNORECASE)
+THREE_NUMBERS = re.compile(r"[X'_]?(\d{1,4})\s?[-/._ 年년]\s?(\d{1,2})\s?[-/._ 月월]\s?(\d{1,4})[.日일]?")
+ISO_WEEK = re.compile(r"(\d{4})[-_ ]?W(\d{1,2})", re.IGNORECASE)
+QUARTER = re.compile(r"(?P<year>\d{4})[-_ ]?Q(?P<quarter>[1-4])|Q(?P<q>[1-4])[-_ /]?(?P<y>\d{4})", re.IGNORECASE)
+
+
+class Spelling(NamedTuple):
+    """A date's `style`, and the day it is under each order of `ORDERS` (None if impossible)."""
+
+    style: str
+    days: tuple[int | None, ...]
+
+
+def day_number(year: int, month: int, day: int) -> int | None:
+    try:
+        return datetime.date(year, month, day).toordinal() - EPOCH if year in YEARS else None
+    except (ValueError, OverflowError):
+        return None
+
+
+def iso(day: int) -> str:
+    return str(np.datetime64(int(day), "D"))
+
+
+def is_date(text: str) -> bool:
+    """Whether text is a date on the face of it; a bare number is not, unless like 20200301."""
+    spelling = spell(text)
+    return spelling is not None and spelling.style != "serial"
+
+
+def quarter_start(text: str) -> int | None:
+    if match := QUARTER.fullmatch(text):
+        return day_number(int(match["year"] or match["y"]), 3 * int(match["quarter"] or match["q"]) - 2, 1)
+    return None
+
+
+def week_end(year: int, week: int) -> int | None:
+    try:
+        return datetime.date.fromisocalendar(year, week, 7).toordinal() - EPOCH
+    except (ValueError, OverflowError):
+        return None
+
+
+@lru_cache(maxsize=16_384)
+def spell(text: str) -> Spelling | None:
+    if len(text) > 60:
+        return None
+    text = WEEKDAY.sub("", TIME_OF_DAY.sub("", text)).replace("–", "-")
+    if match := THREE_NUMBERS.fullmatch(text):
+        return _three_numbers(*match.groups())
+    if re.fullmatch(r"\d+(\.\d+)?([eE]\+?\d\d?)?", text):
+        return _one_number(float(text))
+    if match := ISO_WEEK.fullmatch(text):
+        return _certain("week", week_end(int(match[1]), int(match[2])))
+    if match := re.fullmatch(r"(\d{4})[-/M](\d\d)", text):
+        return _certain("month", _month_end(int(match[1]), int(match[2])))
+    if (quarter := quarter_start(text)) is not None:
+        return _certain("quarter", quarter)
+    return _with_month_name(text)
+
+
+def read_dates(
+    texts: Sequence[str], order: str | None, place_of: Callable[[int], str], log: Log
+) -> np.ndarray:
+    """The days of a column's distinct dates. `place_of` says where one of them stands."""
+    spellings = []
+    for position, text in enumerate(texts):
+        if (spelling := spell(text)) is None:
+            raise InputError(f"{place_of(position)}: {quoted(text)} is not a date. Write it like 2021-03-10.")
+        spellings.append(spelling)
+    readings = {
+        name: np.array(days, int)
+        for position, name in enumerate(ORDERS)
+        if None not in (days := [spelling.days[position] for spelling in spellings])
+    }
+    if not readings:
+        raise _no_common_order(texts, spellings, order, place_of)
+    days = readings[order] if order in readings else _only_reading(readings, texts, place_of)
+    if order and order not in readings:
+        log.warnings.add(f"The dates cannot be in the order {order}, so --date-order was not applied to", place_of(0))
+    _check_one_style(texts, spellings, days, place_of)
+    if spellings and spellings[0].style in ("week", "month"):
+        log.notes.add(f"Each {spellings[0].style} is dated by its last day", place_of(0))
+    return days
+
+
+def _only_reading(
+    readings: dict[str, np.ndarray], texts: Sequence[str], place_of: Callable[[int], str]
+) -> np.ndarray:
+    if len(texts) > 1 and "ymd" in readings:
+        # With two-digit years, the wrong end for the year turns each day into a year.
+        spans = {name: np.ptp(days) for name, days in readings.items()}
+        year_last = min((span for name, span in spans.items() if name != "ymd"), default=0)
+        if spans["ymd"] > 3 * year_last > 0:
+            del readings["ymd"]
+        elif year_last > 3 * spans["ymd"]:
+            return readings["ymd"]
+    (name, days), *others = readings.items()
+    for other_name, other in others:
+        if (days != other).any():
+            at = int((days != other).argmax())
+            raise InputError(
+                f"{place_of(at)}: {quoted(texts[at])} could be {iso(days[at])} or {iso(other[at])}, "
+                f"and no other date settles it. Give --date-order {name} or --date-order {other_name}."
+            )
+    return days
+
+
+def _no_common_order(
+    texts: Sequence[str], spellings: list[Spelling], order: str | None, place_of: Callable[[int], str]
+) -> InputError:
+    misfits = [[at for at, spelling in enumerate(spellings) if spelling.days[n] is None] for n in range(3)]
+    best = ORDERS.index(order) if order else min(range(3), key=lambda n: len(misfits[n]))
+    at = misfits[best][0]
+    return InputError(
+        f"{place_of(at)}: {quoted(texts[at])} is not a date in the order {ORDERS[best]}, and no one "
+        "order of day and month fits all the dates. Write them all like 2021-03-10."
+    )
+
+
+def _check_one_style(
+    texts: Sequence[str], spellings: list[Spelling], days: np.ndarray, place_of: Callable[[int], str]
+) -> None:
+    """Mixed spellings are harmless in order; out of order they are a spreadsheet's damage."""
+    styles = np.array([spelling.style for spelling in spellings])
+    steps = np.diff(days)
+    if "numbers" not in styles or len(set(styles)) == 1 or (steps >= 0).all() or (steps <= 0).all():
+        return
+    changes = np.flatnonzero(styles[1:] != styles[:-1])
+    at = int(changes[np.abs(steps[changes]) > 1][0] if (np.abs(steps[changes]) > 1).any() else changes[0]) + 1
+    raise InputError(
+        f"{place_of(at)}: the date {quoted(texts[at])} follows {quoted(texts[at - 1])}. The dates "
+        "are in mixed formats and out of order, as when a spreadsheet rewrites those it can read "
+        "the wrong way round. Get the original file again, and do not save it from a spreadsheet."
+    )
+
+
+def _certain(style: str, day: int | None) -> Spelling | None:
+    return None if day is None else Spelling(style, (day, day, day))
+
+
+def _year(digits: str) -> int:
+    if len(digits) != 2:
+        return int(digits)
+    return int(digits) + (2000 if int(digits) < 69 else 1900)
+
+
+def _month_end(year: int, month: int) -> int | None:
+    return day_number(year, month, calendar.monthrange(year, month)[1]) if 1 <= month <= 12 else None
+
+
+def _three_numbers(first: str, second: str, third: str) -> Spelling | None:
+    if len(first) == 4:
+        return _certain("year first", day_number(int(first), int(second), int(third)))
+    days = (
+        day_number(_year(third), int(second), int(first)),
+        day_number(_year(third), int(first), int(second)),
+        day_number(_year(first), int(second), int(third)),
+    )
+    return Spelling("numbers", days) if days != (None, None, None) else None
+
+
+def _one_number(number: float) -> Spelling | None:
+    if EXCEL_SERIALS[0] < number < EXCEL_SERIALS[1]:
+        return _certain("serial", EXCEL_EPOCH + int(number))
+    for per_day in (86_400, 86_400_000):
+        if 10_000 < number / per_day < 50_000:
+            return _certain("serial", int(number // per_day))
+    if 1e7 < number < 1e8 and number.is_integer():
+        digits = str(int(number))
+        return _certain("year first", day_number(int(digits[:4]), int(digits[4:6]), int(digits[6:])))
+    return None
+
+
+def _with_month_name(text: str) -> Spelling | None:
+    parts = re.findall(r"\d+|[a-z]+", snake_case(text))
+    numbers = [part for part in parts if part.isdigit()]
+    words = [part for part in parts if not part.isdigit() and part not in ("st", "nd", "rd", "th", "er", "de", "of")]
+    if len(words) != 1 or words[0] not in MONTHS:
+        return None
+    month = MONTHS[words[0]]
+    if len(numbers) == 1 and len(numbers[0]) == 4:
+        return _certain("month", _month_end(int(numbers[0]), month))
+    if len(numbers) != 2:
+        return None
+    day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
+    return _certain("month name", day_number(_year(year), month, int(day)))

@@ -1,0 +1,126 @@
+"""How a table was written: its separator, its quotes, and which row holds the titles."""
+
+import csv
+import dataclasses
+import re
+
+from jaxepi.data.vocabulary import is_usual_title
+
+SAMPLE_LINES = 60
+LONGEST_HEADING_ROWS = 30
+SAMPLE_CELLS = 40
+# Commas come last because they also turn up inside the numbers of the other dialects.
+DELIMITERS = ("\t", ";", "|", ",")
+SPACES = " "
+NUMERAL = re.compile(r"[-+−(]?\d[\d.,'’\s/:TZ+-]*([eE][-+]?\d+)?\)?%?")
+
+
+@dataclasses.dataclass(frozen=True)
+class Dialect:
+    delimiter: str
+    quote: str
+    titles: list[str]
+    heading: str  # whatever stands above the titles
+    first_line: int  # how many lines precede the first row of data
+
+
+def sniff(lines: list[str], delimiter: str | None, quote: str | None) -> Dialect:
+    """The dialect of a file that begins with `lines`, of which one at least is not blank."""
+    if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0], re.IGNORECASE):
+        delimiter, lines = delimiter or declared[1], ["", *lines[1:]]
+    quote = quote or _quote(lines)
+    records, ends = _records(lines, quote)
+    delimiter = delimiter or _delimiter(records, quote)
+    rows = [split(record, delimiter, quote) for record in records]
+    header = find_header(rows)
+    titles = _with_row_names(rows[header], rows[header + 1 :])
+    return Dialect(delimiter, quote, titles, " ".join(records[:header]), ends[header])
+
+
+def split(record: str, delimiter: str, quote: str) -> list[str]:
+    """The cells of one record. A quote that is never closed is dropped and shifts nothing."""
+    if delimiter == SPACES:
+        record = record.strip()
+    if record.count(quote) % 2 == 0:
+        try:
+            reader = csv.reader([record], delimiter=delimiter, quotechar=quote, skipinitialspace=True)
+            return [cell.strip() for cell in next(reader)]
+        except csv.Error:
+            pass
+    return [cell.strip().strip(quote) for cell in record.split(delimiter)]
+
+
+def find_header(rows: list[list[str]]) -> int:
+    """Of the nearly full rows at the top, the one that reads most like titles."""
+    filled = [[cell for cell in row if cell] for row in rows]
+    most = max(map(len, filled))
+    full = [
+        number
+        for number, cells in enumerate(filled)
+        if len(cells) >= min(most, max(2, most / 2)) and not _is_comment(cells)
+    ]
+    scores = {}
+    for number in full[:LONGEST_HEADING_ROWS]:
+        cells = filled[number][:SAMPLE_CELLS]
+        words = [cell for cell in cells if not NUMERAL.fullmatch(cell)]
+        usual = len({word for word in words if is_usual_title(word)})
+        if number == full[0] or len(words) == len(cells) or (usual and len(filled[number]) > len(filled[full[0]])):
+            scores[number] = (usual, len(filled[number]), -number)
+    # Titles further down count only if no data of the same shape come before them.
+    first_data = next((a for a, b in zip(full[1:], full[2:], strict=False) if a not in scores and b not in scores and len(filled[a]) >= len(filled[full[0]]) >= most - 1), len(rows))
+    return max((n for n in scores if n < first_data), key=scores.__getitem__, default=0)
+
+
+def _is_comment(cells: list[str]) -> bool:
+    if not cells or not cells[0].startswith("#"):
+        return False
+    return not (len(cells) > 1 and any(map(is_usual_title, cells[:2])))
+
+
+def _quote(lines: list[str]) -> str:
+    single = re.compile(r"(^|[,;\t|])'[^']*'($|[,;\t|])")
+    uses_single = any(map(single.search, lines)) and not any('"' in line for line in lines)
+    return "'" if uses_single else '"'
+
+
+def _records(lines: list[str], quote: str) -> tuple[list[str], list[int]]:
+    """Lines, joined where a quoted cell wraps, and the number of the line on which each ends."""
+    records, ends, start = [], [], 0
+    while start < len(lines):
+        stop = start + 1
+        if lines[start].count(quote) % 2:
+            closing = (n for n in range(stop, min(stop + 3, len(lines))) if lines[n].count(quote))
+            while (line := next(closing, None)) is not None:
+                if "".join(lines[start : line + 1]).count(quote) % 2 == 0:
+                    stop = line + 1
+                    break
+        records.append(" ".join(lines[start:stop]))
+        ends.append(start := stop)
+    return records, ends
+
+
+def _delimiter(records: list[str], quote: str) -> str:
+    rows_split, numerals = {}, {}
+    for delimiter in (*DELIMITERS, SPACES):
+        present = (record[:2000] for record in records if delimiter in record)
+        rows = [row for record in present if len(row := split(record, delimiter, quote)) > 1]
+        rows_split[delimiter] = len(rows)
+        numerals[delimiter] = sum(bool(NUMERAL.fullmatch(cell)) for row in rows for cell in row)
+    most_rows = max(rows_split[delimiter] for delimiter in DELIMITERS)
+    most_numerals = max(numerals[delimiter] for delimiter in DELIMITERS)
+    if most_rows <= rows_split[SPACES] / 2 and numerals[SPACES] >= rows_split[SPACES] > 1:
+        return SPACES
+    for delimiter in DELIMITERS:
+        if rows_split[delimiter] > most_rows / 2 and numerals[delimiter] >= most_numerals / 3:
+            return delimiter
+    return ","
+
+
+def _with_row_names(titles: list[str], rows: list[list[str]]) -> list[str]:
+    """R's `write.table` leaves out the title of its first column; put a blank one back."""
+    rows = [row for row in rows if any(row)]
+    if len(rows) < 2 or max(map(len, rows)) != len(titles) + 1 or not rows[0][-1]:
+        return titles
+    numbered = all(row[0] == str(number) for number, row in enumerate(rows, 1))
+    named = not any(NUMERAL.fullmatch(row[0]) for row in rows) and not is_usual_title(titles[0])
+    return ["", *titles] if titles[0] and len(rows[0]) > len(titles) and (numbered or named) else titles

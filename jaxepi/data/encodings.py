@@ -1,0 +1,93 @@
+"""Which encoding some bytes are in."""
+
+import codecs
+import re
+
+from jaxepi.core.errors import InputError
+
+# UTF-32's little-endian mark begins with UTF-16's, so it is tried first.
+BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+WESTERN_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
+OTHER_CODE_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1256", "cp874"]
+USUAL_ACCENTS = frozenset("àáâãäåæçèéêëíîïñóôõöøùúûüßÅÄÉÎÖÜØ€£°–—’“”\xa0")
+SAMPLE_BYTES = 65_536
+
+
+def detect_encoding(head: bytes, source: object, given: str | None = None) -> str:
+    """The encoding of a file that begins with `head`. A byte-order mark overrules `given`."""
+    if given is not None:
+        given = _checked(given)
+    for mark, encoding in BYTE_ORDER_MARKS:
+        if head.startswith(mark):
+            return encoding
+    if given is not None:
+        return given
+    if b"\0" in head[:200]:
+        return _unmarked_utf16(head[:200], source)
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(head, final=len(head) < SAMPLE_BYTES)
+    except UnicodeDecodeError:
+        return guess_code_page(head)
+    return "utf-8"
+
+
+def is_guess(encoding: str) -> bool:
+    return not encoding.startswith("utf")
+
+
+def guess_code_page(content: bytes) -> str:
+    """The likeliest legacy code page of bytes that are not UTF-8."""
+    lines = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
+    runs = re.findall(rb"[\x80-\xff]+", lines)
+    # Western accents come one at a time; other scripts fill whole words.
+    if sum(map(len, runs)) > 2 * len(runs):
+        from charset_normalizer import from_bytes
+
+        best = from_bytes(lines[:SAMPLE_BYTES], cp_isolation=OTHER_CODE_PAGES).best()
+        if best is not None:
+            return best.encoding
+    accents = b"".join(runs)
+    return max(
+        WESTERN_CODE_PAGES,
+        key=lambda page: sum(letter in USUAL_ACCENTS for letter in accents.decode(page, "replace")),
+    )
+
+
+def decode(content: bytes, source: object, given: str | None = None) -> str:
+    """A whole small file as text."""
+    encoding = detect_encoding(content, source, given)
+    try:
+        return content.decode(encoding).lstrip("\ufeff")
+    except UnicodeError as error:
+        raise undecodable(source, encoding) from error
+
+
+def undecodable(source: object, encoding: str) -> InputError:
+    return InputError(
+        f"{source}: the text is not valid {encoding}. Save it as UTF-8, "
+        "or name its encoding with --encoding."
+    )
+
+
+def _checked(encoding: str) -> str:
+    try:
+        "".encode(encoding)
+        b"a".decode(encoding, "ignore")
+        return codecs.lookup(encoding).name
+    except (LookupError, ValueError) as error:
+        raise InputError(
+            f"Unknown encoding '{encoding}'. Usual ones are utf-8, utf-16, cp1252 and latin-1."
+        ) from error
+
+
+def _unmarked_utf16(head: bytes, source: object) -> str:
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4 and min(even, odd) <= len(head) / 50:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    raise InputError(f"{source}: this is a binary file, not text. Save it as UTF-8 text.")
