@@ -14,6 +14,7 @@ from jaxepi.core.errors import InputError
 if TYPE_CHECKING:
     from jaxepi.core.result import Result
 
+CHECKPOINT = ".checkpoint"  # inside --out, until the result is saved
 SOME_FAILED = 3
 MOST_MESSAGES = 12
 
@@ -76,7 +77,10 @@ def tool(kind: str) -> Callable[[Callable[..., "Result"]], Callable[..., None]]:
 
 def deliver(result: "Result", out: Path, report: bool, figures: str | None) -> None:
     """Save a result, print it, and exit with the status that it deserves."""
+    from jaxepi.batch import checkpoint
+
     result.save(out, report=report, figures=figures)
+    checkpoint.clear(out / CHECKPOINT)
     terminal.show_table(result.brief())
     for label, messages, style in (
         ("Note", result.notes, "dim"),

@@ -93,7 +93,7 @@ def plain(value: Any) -> Any:
     if isinstance(value, Daily):
         return {"daily": plain(value.values)}
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {plain(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
         return [plain(item) for item in value]
     if isinstance(value, str | bool | int) or value is None:

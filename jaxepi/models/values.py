@@ -9,7 +9,6 @@ import numpy as np
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
-from jaxepi.core.parameters import Parameter
 
 
 def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, Any]:
@@ -38,9 +37,9 @@ def resolve(model: Model, written: Mapping[str, Any]) -> dict[str, Any]:
             values[name] = value
         elif list(value) == ["daily"]:
             values[name] = Daily(value["daily"])
-        elif value and all(map(_is_time, value)):
+        elif value and all(map(_is_time, value)) and not _are_labels(model, name, value):
             values[name] = _between_knots(model, name, value)
-        elif value and isinstance(model.declaration(name), Parameter):
+        elif value:
             values |= resolve(model, {f"{name}[{label}]": entry for label, entry in value.items()})
         else:
             raise InputError(f"{name} has no value. Give a number, a list, or values by date.")
@@ -49,14 +48,20 @@ def resolve(model: Model, written: Mapping[str, Any]) -> dict[str, Any]:
 
 def _is_time(key: Any) -> bool:
     if isinstance(key, str):
-        return len(key) == 10 and key[4] == key[7] == "-"
-    return isinstance(key, int | float | datetime.date)
+        return key.isdecimal() or (len(key) == 10 and key[4] == key[7] == "-")
+    return isinstance(key, int | datetime.date)
+
+
+def _are_labels(model: Model, name: str, keys: Mapping[Any, Any]) -> bool:
+    """Classes may be called 0, 20 and 65, which also look like days."""
+    axes = model.declaration(name).axes
+    return bool(axes) and all(str(key) in model.labels()[axes[0]] for key in keys)
 
 
 def _between_knots(model: Model, name: str, knots: Mapping[Any, Any]) -> Daily:
     declared, shape = model.declaration(name), model.shape_of(name)
     by_day = {
-        when if isinstance(when, int | float) else model.day_of(when): value
+        int(when) if str(when).lstrip("-").isdecimal() else model.day_of(when): value
         for when, value in knots.items()
     }
     days = sorted(by_day)
