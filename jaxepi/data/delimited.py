@@ -14,7 +14,7 @@ from jaxepi.core.errors import InputError
 from jaxepi.data import limits
 from jaxepi.data.cells import FOOTNOTE, Table, piece_of_rows, with_lines
 from jaxepi.data.dialect import SAMPLE_LINES, SPACES, Dialect, sniff
-from jaxepi.data.encodings import detect_encoding, guess_code_page, is_guess, undecodable
+from jaxepi.data.decoding import detect_encoding, guess_code_page, is_guess, undecodable
 from jaxepi.data.remarks import Log, NotDataError
 
 
@@ -136,7 +136,7 @@ class _Parser:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(block),
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-                pyarrow.csv.ParseOptions(delimiter, quote, ignore_empty_lines=False),
+                pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=quote, ignore_empty_lines=False),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()),
                     null_values=[""],

@@ -14,7 +14,7 @@ from jaxepi.data.cells import Cells, Table
 from jaxepi.data.containers import open_members
 from jaxepi.data.dates import is_date, read_dates
 from jaxepi.data.delimited import open_text
-from jaxepi.data.numbers import MISSING, NumberReader
+from jaxepi.data.numerals import MISSING, NumberReader
 from jaxepi.data.remarks import Log, NotDataError, quoted
 from jaxepi.data.typed import open_parquet, open_workbook
 from jaxepi.data.vocabulary import PLACE_TITLES

@@ -14,7 +14,7 @@ import yaml
 
 from jaxepi.core.errors import InputError
 from jaxepi.data import limits
-from jaxepi.data.encodings import decode
+from jaxepi.data.decoding import decode
 
 MERGE_KEY = "<<"
 NULLS = {"", "~", "null", "Null", "NULL"}
