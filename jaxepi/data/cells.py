@@ -110,7 +110,9 @@ class Table:
         rows = 0
         for piece in self.pieces:
             *columns, lines = (_whole(column) for column in piece.columns)
-            cells = Cells(self.name, titles, columns, lines.to_numpy(), self.heading, self.delimiter)
+            cells = Cells(
+                self.name, titles, columns, lines.to_numpy(), self.heading, self.delimiter
+            )
             cells = cells.take(keep(cells)) if keep else cells
             kept.append(cells.take(~_is_filler(cells)))
             rows += len(kept[-1])
@@ -122,7 +124,9 @@ class Table:
         if len(kept) == 1:
             return kept[0]
         columns = [
-            pa.concat_arrays([cells.columns[column] for cells in kept] or [pa.array([], pa.string())])
+            pa.concat_arrays(
+                [cells.columns[column] for cells in kept] or [pa.array([], pa.string())]
+            )
             for column in range(len(titles))
         ]
         lines = np.concatenate([cells.lines for cells in kept] or [np.zeros(0, int)])
@@ -136,7 +140,9 @@ def with_lines(columns: Sequence[Any], lines: np.ndarray) -> pa.Table:
 def piece_of_rows(rows: list[tuple[int, list[str]]], width: int) -> pa.Table:
     """A piece from numbered rows of text, padded or cut to the width."""
     columns = [
-        pa.array([row[column] or None if column < len(row) else None for _, row in rows], pa.string())
+        pa.array(
+            [row[column] or None if column < len(row) else None for _, row in rows], pa.string()
+        )
         for column in range(width)
     ]
     return with_lines(columns, np.array([line for line, _ in rows], int))
@@ -152,7 +158,11 @@ def _is_filler(cells: Cells) -> np.ndarray:
     for column in cells.columns:
         if not empty.any():
             break
-        blank = pc.equal(pc.utf8_trim_whitespace(column), "") if pa.types.is_string(column.type) else column.is_null()
+        blank = (
+            pc.equal(pc.utf8_trim_whitespace(column), "")
+            if pa.types.is_string(column.type)
+            else column.is_null()
+        )
         empty &= blank.fill_null(True).to_numpy(zero_copy_only=False)
     if not pa.types.is_string(cells.columns[0].type):
         return empty

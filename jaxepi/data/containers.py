@@ -27,7 +27,15 @@ ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 PARQUET = b"PAR1"
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 DEEPEST_PACKING = 3
-DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, RuntimeError, ValueError)
+DAMAGE = (
+    OSError,
+    EOFError,
+    zlib.error,
+    lzma.LZMAError,
+    zipfile.BadZipFile,
+    RuntimeError,
+    ValueError,
+)
 PROSE_NAMES = ("readme", "license", "licence", "copying", "sha256sums", "changelog", "notice")
 OTHER_SUFFIXES = {
     *(".md", ".rst", ".pdf", ".html", ".docx", ".json", ".yaml", ".yml", ".toml", ".py", ".r"),
@@ -127,7 +135,9 @@ class _Unpacker:
             raise InputError(f"{name}: over the limit of {limits.FILES:,} files. Unpack a few.")
         for entry in archive.infolist():
             parts = PurePosixPath(entry.filename).parts
-            if parts and not (entry.is_dir() or any(map(is_hidden, parts)) or is_not_data(parts[-1])):
+            if parts and not (
+                entry.is_dir() or any(map(is_hidden, parts)) or is_not_data(parts[-1])
+            ):
                 try:
                     stream = archive.open(entry)
                 except DAMAGE as error:
@@ -145,7 +155,9 @@ class _Unpacker:
         for piece in self.pieces(stream, head):
             content.write(piece)
             if content.tell() > limits.IN_MEMORY_BYTES:
-                raise limits.too_large(self.source, "a piped or nested file", limits.IN_MEMORY_BYTES)
+                raise limits.too_large(
+                    self.source, "a piped or nested file", limits.IN_MEMORY_BYTES
+                )
         content.seek(0)
         return content
 

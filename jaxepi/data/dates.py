@@ -44,10 +44,16 @@ TIME_OF_DAY = re.compile(
     r"(T|,?\s+)\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([AP]M)?\s*(Z|UTC|GMT|[A-Z]{1,2}[SD]?T)?\s*([-+]\d\d:?(\d\d)?)?$",
     re.IGNORECASE,
 )
-WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*\.?,?\s+", re.IGNORECASE)
-THREE_NUMBERS = re.compile(r"[X'_]?(\d{1,4})\s?[-/._ 年년]\s?(\d{1,2})\s?[-/._ 月월]\s?(\d{1,4})[.日일]?")
+WEEKDAY = re.compile(
+    r"^(mon|tue|wed|thu|fri|sat|sun|die|mit|don|fre|sam|son)[a-z]*\.?,?\s+", re.IGNORECASE
+)
+THREE_NUMBERS = re.compile(
+    r"[X'_]?(\d{1,4})\s?[-/._ 年년]\s?(\d{1,2})\s?[-/._ 月월]\s?(\d{1,4})[.日일]?"
+)
 ISO_WEEK = re.compile(r"(\d{4})[-_ ]?W(\d{1,2})", re.IGNORECASE)
-QUARTER = re.compile(r"(?P<year>\d{4})[-_ ]?Q(?P<quarter>[1-4])|Q(?P<q>[1-4])[-_ /]?(?P<y>\d{4})", re.IGNORECASE)
+QUARTER = re.compile(
+    r"(?P<year>\d{4})[-_ ]?Q(?P<quarter>[1-4])|Q(?P<q>[1-4])[-_ /]?(?P<y>\d{4})", re.IGNORECASE
+)
 
 
 class Spelling(NamedTuple):
@@ -76,7 +82,9 @@ def is_date(text: str) -> bool:
 
 def quarter_start(text: str) -> int | None:
     if match := QUARTER.fullmatch(text):
-        return day_number(int(match["year"] or match["y"]), 3 * int(match["quarter"] or match["q"]) - 2, 1)
+        return day_number(
+            int(match["year"] or match["y"]), 3 * int(match["quarter"] or match["q"]) - 2, 1
+        )
     return None
 
 
@@ -112,7 +120,9 @@ def read_dates(
     spellings = []
     for position, text in enumerate(texts):
         if (spelling := spell(text)) is None:
-            raise InputError(f"{place_of(position)}: {quoted(text)} is not a date. Write it like 2021-03-10.")
+            raise InputError(
+                f"{place_of(position)}: {quoted(text)} is not a date. Write it like 2021-03-10."
+            )
         spellings.append(spelling)
     readings = {
         name: np.array(days, int)
@@ -123,7 +133,10 @@ def read_dates(
         raise _no_common_order(texts, spellings, order, place_of)
     days = readings[order] if order in readings else _only_reading(readings, texts, place_of)
     if order and order not in readings:
-        log.warnings.add(f"The dates cannot be in the order {order}, so --date-order was not applied to", place_of(0))
+        log.warnings.add(
+            f"The dates cannot be in the order {order}, so --date-order was not applied to",
+            place_of(0),
+        )
     _check_one_style(texts, spellings, days, place_of)
     if spellings and spellings[0].style in ("week", "month"):
         log.notes.add(f"Each {spellings[0].style} is dated by its last day", place_of(0))
@@ -153,9 +166,14 @@ def _only_reading(
 
 
 def _no_common_order(
-    texts: Sequence[str], spellings: list[Spelling], order: str | None, place_of: Callable[[int], str]
+    texts: Sequence[str],
+    spellings: list[Spelling],
+    order: str | None,
+    place_of: Callable[[int], str],
 ) -> InputError:
-    misfits = [[at for at, spelling in enumerate(spellings) if spelling.days[n] is None] for n in range(3)]
+    misfits = [
+        [at for at, spelling in enumerate(spellings) if spelling.days[n] is None] for n in range(3)
+    ]
     best = ORDERS.index(order) if order else min(range(3), key=lambda n: len(misfits[n]))
     at = misfits[best][0]
     return InputError(
@@ -165,7 +183,10 @@ def _no_common_order(
 
 
 def _check_one_style(
-    texts: Sequence[str], spellings: list[Spelling], days: np.ndarray, place_of: Callable[[int], str]
+    texts: Sequence[str],
+    spellings: list[Spelling],
+    days: np.ndarray,
+    place_of: Callable[[int], str],
 ) -> None:
     """Mixed spellings are harmless in order; out of order they are a spreadsheet's damage."""
     styles = np.array([spelling.style for spelling in spellings])
@@ -173,7 +194,14 @@ def _check_one_style(
     if "numbers" not in styles or len(set(styles)) == 1 or (steps >= 0).all() or (steps <= 0).all():
         return
     changes = np.flatnonzero(styles[1:] != styles[:-1])
-    at = int(changes[np.abs(steps[changes]) > 1][0] if (np.abs(steps[changes]) > 1).any() else changes[0]) + 1
+    at = (
+        int(
+            changes[np.abs(steps[changes]) > 1][0]
+            if (np.abs(steps[changes]) > 1).any()
+            else changes[0]
+        )
+        + 1
+    )
     raise InputError(
         f"{place_of(at)}: the date {quoted(texts[at])} follows {quoted(texts[at - 1])}. The dates "
         "are in mixed formats and out of order, as when a spreadsheet rewrites those it can read "
@@ -192,7 +220,9 @@ def _year(digits: str) -> int:
 
 
 def _month_end(year: int, month: int) -> int | None:
-    return day_number(year, month, calendar.monthrange(year, month)[1]) if 1 <= month <= 12 else None
+    return (
+        day_number(year, month, calendar.monthrange(year, month)[1]) if 1 <= month <= 12 else None
+    )
 
 
 def _three_numbers(first: str, second: str, third: str) -> Spelling | None:
@@ -214,14 +244,20 @@ def _one_number(number: float) -> Spelling | None:
             return _certain("serial", int(number // per_day))
     if 1e7 < number < 1e8 and number.is_integer():
         digits = str(int(number))
-        return _certain("year first", day_number(int(digits[:4]), int(digits[4:6]), int(digits[6:])))
+        return _certain(
+            "year first", day_number(int(digits[:4]), int(digits[4:6]), int(digits[6:]))
+        )
     return None
 
 
 def _with_month_name(text: str) -> Spelling | None:
     parts = re.findall(r"\d+|[a-z]+", snake_case(text))
     numbers = [part for part in parts if part.isdigit()]
-    words = [part for part in parts if not part.isdigit() and part not in ("st", "nd", "rd", "th", "er", "de", "of")]
+    words = [
+        part
+        for part in parts
+        if not part.isdigit() and part not in ("st", "nd", "rd", "th", "er", "de", "of")
+    ]
     if len(words) != 1 or words[0] not in MONTHS:
         return None
     month = MONTHS[words[0]]

@@ -33,8 +33,14 @@ def open_text(
     lines = head.split(b"\n", blank_lines + SAMPLE_LINES)[: blank_lines + SAMPLE_LINES]
     if not head.strip():
         raise NotDataError(f"{name}: the file is empty.")
-    if head.lstrip()[:9].lower().startswith((b"<!doctype", b"<html", b"<?xml", b'{"', b"[{", b"{\n", b"[\n", b"%pdf")):
-        raise NotDataError(f"{name}: this is a web page, PDF or JSON, not a table. Export it as CSV.")
+    if (
+        head.lstrip()[:9]
+        .lower()
+        .startswith((b"<!doctype", b"<html", b"<?xml", b'{"', b"[{", b"{\n", b"[\n", b"%pdf"))
+    ):
+        raise NotDataError(
+            f"{name}: this is a web page, PDF or JSON, not a table. Export it as CSV."
+        )
     dialect = sniff([line.decode() for line in lines[blank_lines:]], delimiter, quote)
     skipped = blank_lines + dialect.first_line
     body = b"".join(head.split(b"\n", skipped)[skipped:])
@@ -129,14 +135,20 @@ class _Parser:
 
     def regular(self, block: bytes) -> pa.Table | None:
         delimiter, quote = self.dialect.delimiter, self.dialect.quote
-        if delimiter == SPACES or (quote.encode() in block and f"{delimiter} {quote}".encode() in block):
+        if delimiter == SPACES or (
+            quote.encode() in block and f"{delimiter} {quote}".encode() in block
+        ):
             return None
         names = [str(column) for column in range(self.width)]
         try:
             return pyarrow.csv.read_csv(
                 pa.BufferReader(block),
-                pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block) + 1),
-                pyarrow.csv.ParseOptions(delimiter=delimiter, quote_char=quote, ignore_empty_lines=False),
+                pyarrow.csv.ReadOptions(
+                    column_names=names, use_threads=False, block_size=len(block) + 1
+                ),
+                pyarrow.csv.ParseOptions(
+                    delimiter=delimiter, quote_char=quote, ignore_empty_lines=False
+                ),
                 pyarrow.csv.ConvertOptions(
                     column_types=dict.fromkeys(names, pa.string()),
                     null_values=[""],

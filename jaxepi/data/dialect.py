@@ -43,7 +43,9 @@ def split(record: str, delimiter: str, quote: str) -> list[str]:
         record = record.strip()
     if record.count(quote) % 2 == 0:
         try:
-            reader = csv.reader([record], delimiter=delimiter, quotechar=quote, skipinitialspace=True)
+            reader = csv.reader(
+                [record], delimiter=delimiter, quotechar=quote, skipinitialspace=True
+            )
             return [cell.strip() for cell in next(reader)]
         except csv.Error:
             pass
@@ -64,10 +66,23 @@ def find_header(rows: list[list[str]]) -> int:
         cells = filled[number][:SAMPLE_CELLS]
         words = [cell for cell in cells if not NUMERAL.fullmatch(cell)]
         usual = len({word for word in words if is_usual_title(word)})
-        if number == full[0] or len(words) == len(cells) or (usual and len(filled[number]) > len(filled[full[0]])):
+        if (
+            number == full[0]
+            or len(words) == len(cells)
+            or (usual and len(filled[number]) > len(filled[full[0]]))
+        ):
             scores[number] = (usual, len(filled[number]), -number)
     # Titles further down count only if no data of the same shape come before them.
-    first_data = next((a for a, b in zip(full[1:], full[2:], strict=False) if a not in scores and b not in scores and len(filled[a]) >= len(filled[full[0]]) >= most - 1), len(rows))
+    first_data = next(
+        (
+            a
+            for a, b in zip(full[1:], full[2:], strict=False)
+            if a not in scores
+            and b not in scores
+            and len(filled[a]) >= len(filled[full[0]]) >= most - 1
+        ),
+        len(rows),
+    )
     return max((n for n in scores if n < first_data), key=scores.__getitem__, default=0)
 
 
@@ -123,4 +138,8 @@ def _with_row_names(titles: list[str], rows: list[list[str]]) -> list[str]:
         return titles
     numbered = all(row[0] == str(number) for number, row in enumerate(rows, 1))
     named = not any(NUMERAL.fullmatch(row[0]) for row in rows) and not is_usual_title(titles[0])
-    return ["", *titles] if titles[0] and len(rows[0]) > len(titles) and (numbered or named) else titles
+    return (
+        ["", *titles]
+        if titles[0] and len(rows[0]) > len(titles) and (numbered or named)
+        else titles
+    )

@@ -10,7 +10,31 @@ import pyarrow.compute as pc
 from jaxepi.data.cells import Cells
 from jaxepi.data.remarks import Log
 
-MISSING = ("", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "missing", "<na>", "#n/a", "#nv", "\\n", "-", "--", "—", ".", "..", "...", "…", ":", "?")
+MISSING = (
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "nd",
+    "n.d.",
+    "missing",
+    "<na>",
+    "#n/a",
+    "#nv",
+    "\\n",
+    "-",
+    "--",
+    "—",
+    ".",
+    "..",
+    "...",
+    "…",
+    ":",
+    "?",
+)
 OTHER_MARK = {".": ",", ",": "."}
 GROUPED = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 SCIENTIFIC = r"^-?\d\.\d+[eE][-+]?\d+$"
@@ -65,13 +89,19 @@ class NumberReader:
             cells = numbers.take(encoded.indices)
         values = cells.to_numpy(zero_copy_only=False).astype(float)
         if np.isinf(values).any():
-            raise self.cells.error(int(np.isinf(values).argmax()), column, "is not a finite number. Correct it or leave it blank.")
+            raise self.cells.error(
+                int(np.isinf(values).argmax()),
+                column,
+                "is not a finite number. Correct it or leave it blank.",
+            )
         return values
 
     def _plain(self, texts: pa.Array) -> pa.Array | None:
         """The quick way, for bare numbers whose points cannot be separators of thousands."""
         pointed = texts.filter(pc.match_substring(texts, "."))
-        if len(pointed) and (_matches(pointed[:50], f"{GROUPED}|{SCIENTIFIC}").all() or self.decimal == ","):
+        if len(pointed) and (
+            _matches(pointed[:50], f"{GROUPED}|{SCIENTIFIC}").all() or self.decimal == ","
+        ):
             return None
         try:
             texts[:20].cast(pa.float64())
@@ -89,12 +119,17 @@ class NumberReader:
         plain = pc.replace_substring(pc.replace_substring(texts, OTHER_MARK[mark], ""), mark, ".")
         return pc.if_else(_matches(texts, SCIENTIFIC), texts, plain).cast(pa.float64())
 
-    def _mark(self, column: int, texts: pa.Array, fits: dict[str, np.ndarray], whole: bool) -> str | None:
+    def _mark(
+        self, column: int, texts: pa.Array, fits: dict[str, np.ndarray], whole: bool
+    ) -> str | None:
         """The decimal mark of a column, or None where 1.234 could be either number."""
         if (fits["."] != fits[","]).any():
             mark = "." if fits["."].sum() >= fits[","].sum() else ","
             if self.decimal not in (None, mark):
-                self.log.warnings.add(f"The numbers themselves show that the decimal mark is '{mark}', so --decimal was not applied to", self.cells.name)
+                self.log.warnings.add(
+                    f"The numbers themselves show that the decimal mark is '{mark}', so --decimal was not applied to",
+                    self.cells.name,
+                )
             return mark
         doubtful = texts.filter(_matches(texts, GROUPED))
         if not len(doubtful) or self.decimal or not fits["."].all():
@@ -105,11 +140,20 @@ class NumberReader:
             return seen
         # Coordinates beside grouped counts often keep their own mark, so people come first.
         elsewhere = self._mark_elsewhere(column)
-        if whole and (has_bare_whole_numbers or (seen == "," and elsewhere != ",")) or elsewhere == OTHER_MARK[seen]:
+        if (
+            whole
+            and (has_bare_whole_numbers or (seen == "," and elsewhere != ","))
+            or elsewhere == OTHER_MARK[seen]
+        ):
             if elsewhere != OTHER_MARK[seen]:
-                self.log.warnings.add(f"Counts like {doubtful[0]} were read as thousands; if they are fractions, give --decimal '{seen}'", self.cells.name)
+                self.log.warnings.add(
+                    f"Counts like {doubtful[0]} were read as thousands; if they are fractions, give --decimal '{seen}'",
+                    self.cells.name,
+                )
             return OTHER_MARK[seen]
-        if elsewhere or (seen == "." and self.cells.delimiter == "," and not whole and not has_bare_whole_numbers):
+        if elsewhere or (
+            seen == "." and self.cells.delimiter == "," and not whole and not has_bare_whole_numbers
+        ):
             return seen
         return None
 
@@ -146,8 +190,12 @@ def _tidied(texts: pa.Array) -> pa.Array:
 
 def _fits(texts: pa.Array) -> dict[str, np.ndarray]:
     """For each decimal mark, which cells can be read with it."""
-    return {mark: _matches(texts, f"{pattern}|{SCIENTIFIC}", True) for mark, pattern in PATTERNS.items()}
+    return {
+        mark: _matches(texts, f"{pattern}|{SCIENTIFIC}", True) for mark, pattern in PATTERNS.items()
+    }
 
 
 def _matches(texts: pa.Array, pattern: str, missing: bool = False) -> np.ndarray:
-    return pc.match_substring_regex(texts, pattern).fill_null(missing).to_numpy(zero_copy_only=False)
+    return (
+        pc.match_substring_regex(texts, pattern).fill_null(missing).to_numpy(zero_copy_only=False)
+    )

@@ -65,14 +65,26 @@ def _is_a_cadence(steps: np.ndarray, is_whole_series: bool) -> bool:
     """Whether successive steps of over a day are a slower rhythm rather than holes in daily data."""
     regular = (steps % WEEK == 0) | np.isin(steps, MONTH)
     if is_whole_series:
-        return bool(regular.any() or steps.min() > WEEK or (len(steps) >= 3 and steps.min() >= 3) or len(steps) >= 6)
+        return bool(
+            regular.any()
+            or steps.min() > WEEK
+            or (len(steps) >= 3 and steps.min() >= 3)
+            or len(steps) >= 6
+        )
     return bool(regular.sum() >= 2 or len(steps) >= 6)
 
 
 def _without_missed_reports(steps: np.ndarray) -> np.ndarray:
     usual = int(np.sort(steps)[(len(steps) - 1) // 2])
     same_as_next = np.diff(steps) == 0
-    three_alike = np.convolve(np.r_[False, False, same_as_next[1:] & same_as_next[:-1], False, False], np.ones(3), "valid")[: len(steps)] > 0
+    three_alike = (
+        np.convolve(
+            np.r_[False, False, same_as_next[1:] & same_as_next[:-1], False, False],
+            np.ones(3),
+            "valid",
+        )[: len(steps)]
+        > 0
+    )
     return np.where((steps < 2 * usual) | three_alike, steps, usual)
 
 
@@ -94,7 +106,12 @@ def _absorb_zeros(
     if len(reports):
         # Zeros after the last batch are days whose batch has not come yet.
         last = reports[-1]
-        if 0 < len(ends) - 1 - last < lengths[last] - (ends[-1] - ends[last] >= WEEK) * lengths[last] and not kept[last - 1]:
+        if (
+            0
+            < len(ends) - 1 - last
+            < lengths[last] - (ends[-1] - ends[last] >= WEEK) * lengths[last]
+            and not kept[last - 1]
+        ):
             kept[last + 1 :] = False
     return lengths, kept
 

@@ -98,7 +98,9 @@ def country_in_file_name(name: str) -> str | None:
         for length in range(min(LONGEST_NAME_WORDS, len(words) - start), 0, -1):
             phrase = " ".join(words[start : start + length])
             is_code = len(_key(phrase)) <= 3
-            if (code := country_code(phrase)) and (not is_code or (phrase.isupper() and length == 1)):
+            if (code := country_code(phrase)) and (
+                not is_code or (phrase.isupper() and length == 1)
+            ):
                 found.add(code)
                 break
         start += length
@@ -106,7 +108,9 @@ def country_in_file_name(name: str) -> str | None:
 
 
 def _key(name: str) -> str:
-    words = re.findall(r"[^\W_]+", unicodedata.normalize("NFKD", name.casefold()).translate(_ACCENTS))
+    words = re.findall(
+        r"[^\W_]+", unicodedata.normalize("NFKD", name.casefold()).translate(_ACCENTS)
+    )
     if len(words) > 1:
         words = ["st" if word == "saint" else word for word in words if word not in ("the", "and")]
     return "".join(words)
@@ -126,7 +130,12 @@ def _countries() -> tuple[dict[str, str], dict[str, str]]:
             two_letters = re.findall("[A-Z]{2}", row["ISO2"])
             if two_letters and not row["obsolete"]:
                 names[two_letters[0]] = row["name_short"]
-                for spelling in (row["name_short"], row["name_official"], row["ISO3"], *two_letters):
+                for spelling in (
+                    row["name_short"],
+                    row["name_official"],
+                    row["ISO3"],
+                    *two_letters,
+                ):
                     codes[_key(spelling)] = two_letters[0]
     for code, spellings in OTHER_NAMES.items():
         codes.update({_key(spelling): code for spelling in spellings.split("|")})

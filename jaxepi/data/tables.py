@@ -36,7 +36,14 @@ def open_tables(
             elif member.kind == "parquet":
                 yield open_parquet(member.name, member.file)
             else:
-                yield open_text(member.name, member.pieces, log, encoding=encoding, delimiter=delimiter, quote=quote)
+                yield open_text(
+                    member.name,
+                    member.pieces,
+                    log,
+                    encoding=encoding,
+                    delimiter=delimiter,
+                    quote=quote,
+                )
         except NotDataError as error:
             yield error
 
@@ -54,7 +61,9 @@ def read_cells(path: str | os.PathLike[str], log: Log, **dialect: str | None) ->
         raise problem
     largest = max(tables, key=lambda cells: len(cells) * len(cells.titles))
     if len(tables) > 1:
-        log.warnings.add(f"{path} holds {len(tables)} tables; the largest was read: {largest.name}.")
+        log.warnings.add(
+            f"{path} holds {len(tables)} tables; the largest was read: {largest.name}."
+        )
     return largest
 
 

@@ -47,7 +47,9 @@ def open_parquet(name: str, file: Any) -> Table:
         parquet = pyarrow.parquet.ParquetFile(file)
         groups = map(parquet.metadata.row_group, range(parquet.num_row_groups))
         size = sum(group.total_byte_size for group in groups)
-        titles = ["" if title.startswith("__index") else title for title in parquet.schema_arrow.names]
+        titles = [
+            "" if title.startswith("__index") else title for title in parquet.schema_arrow.names
+        ]
     if size > limits.UNPACKED_BYTES:
         raise limits.too_large(name, "the unpacked size", limits.UNPACKED_BYTES)
     if not titles:

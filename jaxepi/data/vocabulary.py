@@ -177,7 +177,9 @@ def series_in(text: str) -> str | None:
     words = snake_case(text)
     if re.search("(^|_)(per|rates?|ratio|excess)(_|$)", words):
         return None
-    found = [name for name, said in SERIES_IN_NAMES.items() if re.search(f"(^|_)({said})(_|$)", words)]
+    found = [
+        name for name, said in SERIES_IN_NAMES.items() if re.search(f"(^|_)({said})(_|$)", words)
+    ]
     if not found and "confirmed" in words:
         return "cases"
     return found[0] if len(found) == 1 else None

@@ -209,7 +209,8 @@ class _Builder:
             key = self.key(event, depth + 1)
             if key in entries:
                 raise self.error(
-                    event, f"'{key}' is given twice, here and on line {entries.lines[key]}. Keep one."
+                    event,
+                    f"'{key}' is given twice, here and on line {entries.lines[key]}. Keep one.",
                 )
             entries.lines[key] = _line(event)
             entries[key] = self.value(next(self.events), depth + 1)

@@ -26,7 +26,7 @@ class Refusers(NamedTuple):
 
 
 class State(NamedTuple):
-    """People are shares of the whole population."""
+    """Numbers of people, and the policy in force."""
 
     susceptible: ByAge
     vaccinated: ByAge
@@ -41,9 +41,9 @@ class State(NamedTuple):
 
 
 def initial_state(model: "Gollier") -> State:
-    infected = model.initial_infected * model.age_shares
-    immune = model.initial_immune * model.age_shares
-    susceptible = model.age_shares - infected - immune
+    people = model.population * model.age_shares
+    infected, immune = model.initial_infected * people, model.initial_immune * people
+    susceptible = people - infected - immune
     nobody = jnp.zeros_like(infected)
     refusing = model.refusal_share
     refusers = None if refusing is None else Refusers(refusing * susceptible, refusing * infected)
@@ -57,41 +57,53 @@ def icu_admissions(model: "Gollier", infected: ByAge) -> Array:
     return jnp.sum(model.icu_probability * model.recovery_rate * infected)
 
 
-def infection_risk(model: "Gollier", infected: ByAge, lockdown: Any) -> ByAge:
+def lockdown_by_rule(model: "Gollier", regime: Regime, doses_given: Any) -> ByAge:
+    """The regime's intensity, which falls as people are vaccinated."""
+    unvaccinated = model.population - doses_given
+    overall = regime.intensity(model.intensities) * unvaccinated / model.population
+    return overall * model.lockdown_scale
+
+
+def infection_risk(model: "Gollier", infected: ByAge, lockdown: ByAge) -> ByAge:
     """[7]: a lockdown lowers both what the infected pass on and what the others meet."""
     unaware = model.confined_contagion * lockdown + model.working_contagion * (1 - lockdown)
     asymptomatic = model.asymptomatic_share
     contagion = model.quarantined_contagion * (1 - asymptomatic) + unaware * asymptomatic
-    return jnp.minimum(mix(model.contacts, contagion * infected) * (1 - lockdown), 1.0)
+    exposure = mix(model.contacts, contagion * infected) * (1 - lockdown)
+    # Dividing last makes XLA compute the risk once, not again for each compartment that uses it.
+    return jnp.minimum(exposure, model.population) / model.population
 
 
-def wealth_loss_pct(model: "Gollier", state: State, lockdown: Any, ongoing: Any) -> Array:
+def wealth_loss_pct(
+    model: "Gollier", state: State, lockdown: ByAge, doses: ByAge, ongoing: Any
+) -> Array:
     """[8], with the newly vaccinated confined too: the paper's tables need them."""
     asymptomatic = model.asymptomatic_share * state.infected
     without_passport = (1 - model.passport_share) * state.immune
     confined = state.susceptible + state.vaccinated + asymptomatic + without_passport
     absent = ongoing * (state.infected - asymptomatic) + state.dead
     idle = idle_share(lockdown, model.telework_share, confined, absent)
-    return output_loss_pct(jnp.sum(model.productivity * idle))
+    cost = output_loss_pct(model.productivity * idle) + model.vaccine_cost * doses
+    return cost.sum() / model.population
 
 
 def still_ongoing(model: "Gollier", state: State) -> Array:
     """0 once so few are infected that testing and tracing end the epidemic."""
     softness = None if model.softness is None else EXTINCTION_SOFTNESS * model.softness
-    infected = state.infected.sum() * model.population
-    return state.ongoing * (1 - above_ratio(model.extinction_threshold, infected, softness))
+    extinct = above_ratio(model.extinction_threshold, state.infected.sum(), softness)
+    return state.ongoing * (1 - extinct)
 
 
 def step(model: "Gollier", state: State, supply: Any) -> tuple[State, dict[str, Any]]:
-    """The next state and the day's outputs, given the day's doses per head."""
+    """The next state and the day's outputs, given the day's doses."""
     ongoing = still_ongoing(model, state)
-    icu = state.admissions.sum() * model.population
-    icu_share = icu * (1 / model.icu_capacity)
+    icu = state.admissions.sum()
+    icu_share = icu / model.icu_capacity
     regime = next_regime(state.regime, icu_share, model.thresholds, model.softness)
-    by_rule = regime.intensity(model.intensities) * model.lockdown_scale * (1 - state.doses_given)
+    by_rule = lockdown_by_rule(model, regime, state.doses_given)
     lockdown = ongoing * (by_rule if model.lockdown is None else model.lockdown)
 
-    risk = ongoing * infection_risk(model, state.infected, lockdown)
+    risk = infection_risk(model, ongoing * state.infected, lockdown)
     infections = risk * (state.susceptible + state.vaccinated)  # [2]
     exit_rate = ongoing * model.recovery_rate
     leaving = exit_rate * state.infected
@@ -101,9 +113,7 @@ def step(model: "Gollier", state: State, supply: Any) -> tuple[State, dict[str, 
     spared = (1 - risk) * state.susceptible
     refusers, willing, outputs = state.refusers, spared, {}
     if refusers is not None:
-        outputs["refuser_deaths"] = (
-            model.fatality * exit_rate * refusers.infected * model.population
-        )
+        outputs["refuser_deaths"] = model.fatality * exit_rate * refusers.infected
         refusers = Refusers(
             (1 - risk) * refusers.susceptible,
             (1 - exit_rate) * refusers.infected + risk * refusers.susceptible,
@@ -124,7 +134,8 @@ def step(model: "Gollier", state: State, supply: Any) -> tuple[State, dict[str, 
         doses_given=state.doses_given + doses.sum(),
         ongoing=ongoing,
     )
-    people = {
+    first_in_line = jnp.arange(doses.size) == model.vaccine_order()[0]
+    return tomorrow, outputs | {
         "susceptible": state.susceptible,
         "vaccinated": state.vaccinated,
         "infected": state.infected,
@@ -134,16 +145,10 @@ def step(model: "Gollier", state: State, supply: Any) -> tuple[State, dict[str, 
         "deaths": deaths,
         "doses_given": doses,
         "doses_unused": jnp.maximum(supply - doses.sum(), 0.0),
-    }
-    cost = wealth_loss_pct(model, state, lockdown, ongoing) + model.vaccine_cost * doses.sum()
-    first_in_line = jnp.arange(doses.size) == model.vaccine_order()[0]
-    return tomorrow, outputs | {
-        name: share * model.population for name, share in people.items()
-    } | {
+        "allocation": divide(doses, doses.sum(), first_in_line),
         "icu": icu,
         "icu_share": icu_share,
         "lockdown": lockdown,
-        "allocation": divide(doses, doses.sum(), first_in_line),
-        "wealth_loss_pct": cost,
+        "wealth_loss_pct": wealth_loss_pct(model, state, lockdown, doses, ongoing),
         "ongoing": ongoing,
     }

@@ -119,7 +119,7 @@ class Gollier(Model):
         return state if self.export_share is None else trade.Pair(state, state)
 
     def step(self, state: Any, day: Any) -> tuple[Any, Values]:
-        supply = started(day, self.start_day) * (self.doses_per_day / self.population)
+        supply = started(day, self.start_day) * self.doses_per_day
         return (equations if self.export_share is None else trade).step(self, state, supply)
 
     def summarize(self, tally: Tally) -> Values:

@@ -28,9 +28,9 @@ def step(model: "Gollier", state: Pair, supply: Any) -> tuple[Pair, dict[str, An
     """Each side has its share, and what the other cannot use. Outputs are the mean of the two,
     except that ICU occupancy is the higher one, so that a limit on it binds both."""
     _, offered = equations.step(model, state.importer, model.export_share * supply)
-    exported = offered["doses_given"].sum() / model.population
+    exported = offered["doses_given"].sum()
     producer, at_home = equations.step(model, state.producer, supply - exported)
-    left = jnp.maximum(supply - at_home["doses_given"].sum() / model.population, 0.0)
+    left = jnp.maximum(supply - at_home["doses_given"].sum(), 0.0)
     importer, abroad = equations.step(model, state.importer, left)
     means = {name: (at_home[name] + abroad[name]) / 2 for name in at_home}
     return Pair(producer, importer), means | {
