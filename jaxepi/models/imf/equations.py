@@ -1,0 +1,193 @@
+"""One day of the IMF model: equations 1 to 5 and the laws of motion LM1 to LM8."""
+
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxepi.core.model import Values
+from jaxepi.core.smooth import above, divide, started
+from jaxepi.models.parts.economy import mobility_share_lost, output_loss_pct
+from jaxepi.models.parts.mobility import power_contacts
+from jaxepi.models.parts.vaccination import roll_out
+
+if TYPE_CHECKING:
+    from jaxepi.models.imf.model import IMF
+
+YEAR = 365.25
+MIDWINTER = 14  # 15 January, in days after New Year
+SEEDING_DAYS = 14
+STRAIN_FROM = 0.5  # ICU occupancy
+VULNERABLE_FIRST = (0, 1)
+
+
+class State(NamedTuple):
+    """Shares of the whole population. All but `covered` add up to one."""
+
+    susceptible: Float[Array, " group"]  # S
+    infectious: Float[Array, "variant group"]  # I
+    quarantined: Float[Array, " group"]  # Q
+    vaccinated: Float[Array, " group"]  # V
+    breakthrough: Float[Array, "variant group"]  # Iv
+    recovered: Float[Array, " group"]  # R
+    dead: Float[Array, " group"]  # D
+    covered: Float[Array, " group"]  # ever vaccinated, whatever their state
+
+
+def initial_state(model: "IMF") -> State:
+    sizes, nobody = group_sizes(model), jnp.zeros(2)
+    is_first = jnp.arange(len(model.variants))[:, None] == 0
+    infectious = is_first * model.initial_infected * sizes
+    susceptible = (1 - model.initial_infected) * sizes
+    return State(susceptible, infectious, nobody, nobody, 0 * infectious, nobody, nobody, nobody)
+
+
+def step(model: "IMF", state: State, day: Any) -> tuple[State, Values]:
+    usual, mobility = mobility_without_cut(model, day), mobility_with_cut(model, day)
+    transmission = transmission_rate(model, mobility, day) * transmissibility(model)
+    force = transmission * (state.infectious + state.breakthrough).sum(1) + seeding(model, day)
+    force = force / jnp.maximum(force.sum(), 1.0)  # nobody is infected twice in a day
+
+    supply = newly_protected(model, day)
+    protected, vaccination_rate = vaccinate(model, state.covered, supply)
+    occupancy = icu_occupancy(model, state.quarantined.sum())
+
+    infections = force[:, None] * state.susceptible
+    breakthroughs = (force * model.vaccine_escape)[:, None] * state.vaccinated
+    uninfected = state.susceptible - infections.sum(0)
+    still_vaccinated = state.vaccinated - breakthroughs.sum(0)
+    vaccinations = jnp.minimum(vaccination_rate * state.susceptible, uninfected)
+    lapsed = jnp.minimum(model.vaccine_waning_rate * state.vaccinated, still_vaccinated)
+    discovered = discovery_rate(model) * state.infectious
+    cleared = model.recovery_rate * state.breakthrough
+    resolved = model.recovery_rate * state.quarantined
+    deaths = fatality(model, occupancy) * resolved
+    waned = model.waning_rate * state.recovered
+
+    tomorrow = State(
+        susceptible=uninfected - vaccinations + waned + lapsed,
+        infectious=state.infectious + infections - discovered,
+        quarantined=state.quarantined + discovered.sum(0) - resolved,
+        vaccinated=still_vaccinated + vaccinations + cleared.sum(0) - lapsed,
+        breakthrough=state.breakthrough + breakthroughs - cleared,
+        recovered=state.recovered + resolved - deaths - waned,
+        dead=state.dead + deaths,
+        covered=state.covered + protected,
+    )
+    people = {
+        "deaths": deaths,
+        "projected_deaths": started(day, policy_start(model)) * deaths.sum(),
+        "infections": (infections + breakthroughs).sum(1),
+        "breakthrough_infections": breakthroughs.sum(),
+        "vaccinations": protected,
+        "vaccinations_unused": supply - protected.sum(),
+        "susceptible": state.susceptible.sum(),
+        "infectious": (state.infectious + state.breakthrough).sum(),
+        "quarantined": state.quarantined.sum(),
+        "vaccinated": state.vaccinated.sum(),
+        "recovered": state.recovered.sum(),
+        "cumulative_deaths": tomorrow.dead.sum(),
+    }
+    return tomorrow, {name: model.population * share for name, share in people.items()} | {
+        "coverage": tomorrow.covered.sum(),
+        "breakthrough_share": divide(breakthroughs.sum(), people["infections"].sum()),
+        "icu_share": occupancy,
+        "mobility": mobility,
+        "output_loss_pct": output_lost(model, mobility),
+        "cut_loss_pct": output_lost(model, mobility - usual),
+    }
+
+
+def group_sizes(model: "IMF") -> Float[Array, " group"]:
+    return jnp.stack([model.vulnerable_share, 1 - model.vulnerable_share])
+
+
+def transmission_rate(model: "IMF", mobility: Any, day: Any) -> Array:
+    """β of equation 1 for the first variant: contacts (2) × contagion (3) × season."""
+    contacts = model.contacts * power_contacts(mobility, model.mobility_elasticity)
+    unlearned = jnp.exp(-model.learning_rate * day)
+    contagion = model.initial_contagion * unlearned + model.careful_contagion * (1 - unlearned)
+    return contacts * contagion * season(model, day)
+
+
+def season(model: "IMF", day: Any) -> Array:
+    """μ, which peaks at midwinter. Dates count from a 1 January."""
+    date = day if model.first_date is None else model.first_date + day
+    peak = MIDWINTER + model.southern_hemisphere * YEAR / 2 + model.season_shift
+    wave = jnp.cos(2 * jnp.pi * (date - peak) / YEAR)
+    return model.transmission_scale * (1 + model.season_amplitude * wave)
+
+
+def transmissibility(model: "IMF") -> Float[Array, " variant"]:
+    """Ψ of equation 4: each variant's advantage compounds on those before it."""
+    factors = [1 + model.advantage[0]]
+    for variant in range(1, len(model.variants)):
+        factors.append(factors[-1] * (1 + model.advantage[variant]))
+    return jnp.stack(factors)
+
+
+def seeding(model: "IMF", day: Any) -> Float[Array, " variant"]:
+    """Imported infections. They swell and fade over two weeks, so the date has a gradient."""
+
+    def arrived_by(when: Any) -> Array:
+        elapsed = jnp.clip((when - model.arrival_day) / SEEDING_DAYS, 0.0, 1.0)
+        return elapsed**2 * (3 - 2 * elapsed)
+
+    return model.seed_share * (arrived_by(day + 1) - arrived_by(day))
+
+
+def discovery_rate(model: "IMF") -> Array:
+    """γ/(1 − q) of LM2: symptoms or a test send the infectious into quarantine."""
+    return jnp.minimum(divide(model.symptom_rate, 1 - model.testing_rate, 1.0), 1.0)
+
+
+def icu_occupancy(model: "IMF", sick: Any) -> Array:
+    return sick * model.hospital_share * model.intensive_share * 100_000 / model.icu_beds
+
+
+def fatality(model: "IMF", occupancy: Any) -> Float[Array, " group"]:
+    """δ of equation 5, with its jump at half occupancy spread over `strain_width`."""
+    strained = above(occupancy, STRAIN_FROM, model.strain_width)
+    rise = model.strain_fatality_rise * (occupancy / STRAIN_FROM) ** 2 * strained
+    return jnp.minimum(model.fatality_scale * model.fatality * (1 + rise), 1.0)
+
+
+def policy_start(model: "IMF") -> Any:
+    return model.projection_day if model.policy_day is None else model.policy_day
+
+
+def mobility_without_cut(model: "IMF", day: Any) -> Array:
+    """The record, and from the projection's first day a straight line back to normal."""
+    workplaces, transit = model.past_mobility
+    past = workplaces + model.transit_weight * (transit - workplaces)
+    if model.future_mobility is not None:
+        return past + started(day, model.projection_day) * (model.future_mobility - past)
+    recovered = jnp.clip((day + 1 - model.projection_day) / model.reopening_days, 0.0, 1.0)
+    return past + recovered * (model.normal_mobility - past)
+
+
+def mobility_with_cut(model: "IMF", day: Any) -> Array:
+    """Section V.D: a cut scales the level of mobility."""
+    usual = mobility_without_cut(model, day)
+    return usual - started(day, policy_start(model)) * model.mobility_cut * (1 + usual)
+
+
+def newly_protected(model: "IMF", day: Any) -> Array:
+    """The share of the population that the day's doses can protect."""
+    first, final = model.past_vaccination
+    pace = final + model.first_dose_weight * (first - final)
+    if model.future_vaccination is not None:
+        pace += started(day, model.projection_day) * (model.future_vaccination - pace)
+    return pace * (1 + started(day, policy_start(model)) * (model.vaccination_speed - 1))
+
+
+def vaccinate(model: "IMF", covered: Array, supply: Any) -> tuple[Array, Array]:
+    """Each group's newly protected, and ρ: their share of those not yet vaccinated."""
+    sizes = group_sizes(model)
+    willing = model.coverage_cap * sizes - covered
+    protected = roll_out(supply, willing, VULNERABLE_FIRST, model.allocation)
+    return protected, divide(protected, sizes - covered)
+
+
+def output_lost(model: "IMF", mobility: Any) -> Array:
+    return output_loss_pct(mobility_share_lost(mobility, model.gdp_per_mobility))

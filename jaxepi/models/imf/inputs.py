@@ -1,0 +1,162 @@
+"""A country's IMF model from its data, or one of the paper's three from none."""
+
+import dataclasses
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.core.daily import Daily
+from jaxepi.core.errors import InputError
+from jaxepi.core.study import Case
+from jaxepi.models.imf import countries, records
+from jaxepi.models.imf.model import IMF
+from jaxepi.models.imf.presets import FIRST_DATE, FITTED, LAST_DATE, PAPER, PRESETS
+from jaxepi.models.request import Request
+
+if TYPE_CHECKING:
+    from jaxepi.data.dataset import Dataset
+
+LEAST_PROJECTION_DAYS = 365
+VULNERABLE_AGE = 65
+UNFITTED = (
+    "Contacts, the season and the variants are only starting guesses until they are fitted to "
+    "this country's deaths. `jaxepi fit imf` does that, and --fit continues from it."
+)
+STYLISED = (
+    "No data were given, so this is the paper's Table 1 on stylised paths of mobility and "
+    "vaccination. Pass --data for a country's own records."
+)
+
+
+def build(request: Request) -> list[Case]:
+    if _wants_presets(request):
+        return [_preset_case(request, country) for country in request.countries or ["US"]]
+    dataset = request.dataset
+    covered = [] if request.countries else [c for c in dataset.countries if _is_covered(dataset, c)]
+    return request.each_country(covered or dataset.countries, lambda c: _case(request, c))
+
+
+def _wants_presets(request: Request) -> bool:
+    if request.sources or not request.countries:
+        return not request.sources
+    from jaxepi.data.download import cached_sources
+
+    return set(request.countries) <= set(PRESETS) and not cached_sources()
+
+
+def _preset_case(request: Request, country: str) -> Case:
+    model = IMF.preset(country)
+    model = model.replace(countries.economy(country), days=request.horizon(FIRST_DATE, model.days))
+    return Case(model, country, notes=(STYLISED,))
+
+
+def _is_covered(dataset: "Dataset", country: str) -> bool:
+    names = set(dataset.series(country))
+    return "deaths" in names and bool(names & {"mobility", *records.PLACES.values()})
+
+
+def _case(request: Request, country: str) -> Case:
+    dataset, given = request.dataset, request.values(country)
+    if country not in dataset.countries:
+        raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+    series = dataset.series(country)
+    dates = _record_dates(series)
+    warnings: list[str] = []
+    values = {"coverage_cap": countries.COVERAGE_CAP, **countries.economy(country)}
+    values |= _people(dataset, country, given, warnings)
+    values |= PAPER.get(country, {}) | FITTED.get(country, {})
+    places = {} if "past_mobility" in given else records.mobility_reports(series)
+    values |= _mobility(places, dates)
+    values |= _vaccination(series, dates, values["population"], given, warnings)
+    usual_days = max((LAST_DATE - FIRST_DATE).days + 1, len(dates) + LEAST_PROJECTION_DAYS)
+    model = IMF(**values, projection_day=len(dates), days=request.horizon(FIRST_DATE, usual_days))
+    case = Case(
+        _with_room_for_record(model, given),
+        country,
+        series,
+        notes=() if "contacts" in given else (UNFITTED,),
+        warnings=tuple(warnings),
+    )
+    return _at_each_place(case, list(places), given)
+
+
+def _record_dates(series: pd.DataFrame) -> pd.DatetimeIndex:
+    if "day" in series:
+        raise InputError("The IMF model has seasons, so its data need dates, not day numbers.")
+    last = series["deaths"].last_valid_index() if "deaths" in series else series.index[-1]
+    dates = pd.date_range(FIRST_DATE, last)
+    if dates.empty:
+        raise InputError(f"Its data end before {FIRST_DATE}, when the IMF model starts.")
+    return dates
+
+
+def _people(
+    dataset: "Dataset", country: str, given: dict[str, Any], warnings: list[str]
+) -> dict[str, Any]:
+    ages, latitude = dataset.ages(country), dataset.fact(country, "latitude")
+    known = (
+        given.get("population"),
+        dataset.fact(country, "population"),
+        None if ages is None else ages.sum(),
+        PRESETS.get(country, {}).get("population"),
+    )
+    population = next((size for size in known if isinstance(size, int | float) and size >= 1), None)
+    if population is None:
+        raise InputError("Its population is unknown. Add it with --data or --set population=N.")
+    southern = country in countries.SOUTHERN if latitude is None else latitude < 0
+    values = {"population": population, "southern_hemisphere": float(southern)}
+    if ages is not None:
+        values["vulnerable_share"] = ages[ages.index >= VULNERABLE_AGE].sum() / ages.sum()
+    elif country not in PAPER and "vulnerable_share" not in given:
+        warnings.append(
+            "The data have no ages for it, so its share of people over 65 is that of the US. "
+            "Add a population by age with --data, or --set vulnerable_share=SHARE."
+        )
+    if income := dataset.fact(country, "gdp_per_capita"):
+        values["gdp_per_capita"] = income
+    return values
+
+
+def _mobility(places: dict[str, pd.Series], dates: pd.DatetimeIndex) -> dict[str, Any]:
+    if not places:
+        return {}
+    paths = [records.weekly_mean(reports, dates) for reports in places.values()]
+    return {"past_mobility": Daily(np.stack([paths[0], paths[-1]], axis=1))}
+
+
+def _vaccination(
+    series: pd.DataFrame,
+    dates: pd.DatetimeIndex,
+    population: float,
+    given: dict[str, Any],
+    warnings: list[str],
+) -> dict[str, Any]:
+    shares = records.vaccinated_shares(series, population)
+    if not shares and not given.keys() & {"past_vaccination", "future_vaccination"}:
+        warnings.append(
+            "The data have no vaccinations for it, so nobody is vaccinated. Add them with --data, "
+            "or give a pace with --set future_vaccination=SHARE_A_DAY."
+        )
+    paces = [records.daily_pace(running, dates) for running in shares] or [np.zeros(1)] * 2
+    return {"past_vaccination": Daily(np.stack(paces, axis=1))}
+
+
+def _with_room_for_record(model: IMF, given: dict[str, Any]) -> IMF:
+    """An assumed cap on coverage gives way where more people are known to be vaccinated."""
+    first, final = model.past_vaccination.values[:-1].sum(axis=0)
+    reached = final + model.first_dose_weight * (first - final)
+    old, cap = model.vulnerable_share, model.coverage_cap
+    refusing = old * (1 - cap[0]) + (1 - old) * (1 - cap[1])
+    return model.replace(coverage_cap=1 - (1 - cap) * np.clip((1 - reached) / refusing, 0, 1))
+
+
+def _at_each_place(case: Case, places: list[str], given: dict[str, Any]) -> Case:
+    """The case on workplace mobility, with transit as its alternative unless one was chosen."""
+    if len(places) < 2 or "transit_weight" in given:
+        return case
+    workplaces, transit = (
+        dataclasses.replace(case.with_values({"transit_weight": w}), facts={"transit_weight": w})
+        for w in (0, 1)
+    )
+    return dataclasses.replace(workplaces, alternatives=(transit,))

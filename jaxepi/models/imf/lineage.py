@@ -1,0 +1,61 @@
+"""Adding and removing variants, and where a fit looks for them."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxepi.core.daily import Daily
+from jaxepi.core.model import Values
+from jaxepi.core.parameters import is_traced
+from jaxepi.models.imf.presets import day_number
+
+if TYPE_CHECKING:
+    from jaxepi.models.imf.model import IMF
+
+SEED = 1e-5
+NEW_ADVANTAGE = 0.5  # the paper's guess for each new variant
+
+
+def _between(first: str, last: str) -> tuple[int, int]:
+    return day_number(first), day_number(last)
+
+
+# Alpha, Beta and Gamma spread in late 2020, and Delta in the spring of 2021.
+NARROWER: dict[str, dict[str, Any]] = {
+    "arrival_day[second]": {"typical": _between("2020-08-01", "2021-01-15")},
+    "arrival_day[third]": {"typical": _between("2021-01-15", "2021-06-01")},
+}
+
+
+def free_parameters(names: Sequence[str]) -> list[str]:
+    """The date and the advantage of every variant after the first."""
+    return [f"{field}[{name}]" for name in names[1:] for field in ("advantage", "arrival_day")]
+
+
+def carried_over(model: "IMF", old_names: Sequence[str]) -> Values:
+    """Values by variant after `variants` has changed: a known name keeps its own.
+
+    A new one arrives when the projection starts, beats the one before it by `NEW_ADVANTAGE`,
+    and escapes vaccines like the last known one. A new first name renames the first variant.
+    """
+    new = {"advantage": NEW_ADVANTAGE, "arrival_day": model.projection_day, "seed_share": SEED}
+    positions = {name: position for position, name in enumerate(old_names)}
+    sources = [positions.get(name, None if i else 0) for i, name in enumerate(model.variants)]
+    return {
+        field: _picked(model.get(field), sources, new.get(field))
+        for field in (*new, "vaccine_escape")
+    }
+
+
+def _picked(value: Any, sources: Sequence[int | None], new: Any) -> Any:
+    """The entries of `value` at `sources`; at `None`, `new` or else the last entry."""
+    if isinstance(value, Daily):
+        return jax.tree.map(lambda path: _picked(path, sources, new), value)
+    if not sources or not hasattr(value, "shape"):
+        return value
+    xp = jnp if is_traced((value, new)) else np
+    added = value[..., -1] if new is None else 0 * value[..., -1] + new
+    return xp.stack([added if source is None else value[..., source] for source in sources], -1)

@@ -1,0 +1,195 @@
+"""The IMF model's parameters. The defaults are the paper's United States."""
+
+import dataclasses
+from collections.abc import Mapping
+from math import inf
+from typing import Any, ClassVar, Self
+
+import equinox as eqx
+
+from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
+from jaxepi.core.outputs import Output
+from jaxepi.core.parameters import Parameter, option, parameter
+from jaxepi.core.scenario import Scenario
+from jaxepi.models.imf import equations, lineage
+from jaxepi.models.imf.outputs import GROUP, OUTPUTS, VARIANT
+from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PRESETS, PROJECTION_DATE, day_number
+from jaxepi.models.imf.response import MOST_CUT
+from jaxepi.models.imf.scenarios import SCENARIOS
+from jaxepi.models.parts.economy import lives_loss_pct
+
+SHARE, POSITIVE, MOBILITY = (0.0, 1.0), (0.0, inf), (-1.0, 3.0)
+US = PRESETS["US"]
+FREE = (
+    "contacts",
+    "initial_infected",
+    "careful_contagion",
+    "learning_rate",
+    "mobility_elasticity",
+    "season_amplitude",
+    "season_shift",
+    "fatality_scale",
+)
+
+
+class IMF(Model):
+    """Two risk groups, variants, vaccines and waning, with contacts that follow mobility.
+
+    A. Dizioli, D. Rivera Greenwood and A. Radzikowski (2021), "A pandemic forecasting
+    framework: an application of risk analysis", IMF Working Paper 21/226.
+    """
+
+    name: ClassVar[str] = "imf"
+
+    days: int = days_option(day_number(LAST_DATE) + 1)
+    first_date: Any = eqx.field(default=FIRST_DATE, kw_only=True)
+    variants: tuple[str, ...] = option(("original", "second", "third"), "Variants, in order of arrival")  # fmt: skip
+
+    # fmt: off
+    population: Any = parameter(US["population"], "people", "Population", range=(1, inf))
+    vulnerable_share: Any = parameter(US["vulnerable_share"], "share", "People aged 65 and over", range=SHARE, symbol="s_vu")
+    initial_infected: Any = parameter(US["initial_infected"], "share", "Infectious on day 0", range=SHARE, typical=(1e-7, 3e-4))
+
+    contacts: Any = parameter(US["contacts"], "per day", "Contacts at normal mobility",
+        range=(0, 30), typical=(1.5, 5), symbol="n₀")
+    mobility_elasticity: Any = parameter(US["mobility_elasticity"], "elasticity", "Response of contacts to mobility",
+        range=(0, 4), typical=(0.1, 1.5), symbol="α")
+    initial_contagion: Any = parameter(US["initial_contagion"], "per contact", "Risk of infection before people take care",
+        range=SHARE, typical=(0.1, 0.25), symbol="β₀")
+    careful_contagion: Any = parameter(US["careful_contagion"], "per contact", "Risk of infection once people take care",
+        range=SHARE, typical=(0.035, 0.1), symbol="βs")
+    learning_rate: Any = parameter(US["learning_rate"], "per day", "Speed at which people learn to take care",
+        range=SHARE, typical=(0.01, 0.06), symbol="λ")
+    transmission_scale: Any = parameter(US["transmission_scale"], "factor", "Transmission over the year, on average",
+        range=POSITIVE, typical=(1, 2), symbol="μ")
+    season_amplitude: Any = parameter(US["season_amplitude"], "share", "Rise in transmission at midwinter",
+        range=SHARE, typical=(0.03, 0.4), symbol="a")
+    season_shift: Any = parameter(0, "days", "Delay of the seasonal peak after midwinter", range=(-183, 183), typical=(-75, 75))
+    southern_hemisphere: Any = parameter(0, "1 or 0", "Whether midwinter is in July, not January", range=SHARE)
+
+    advantage: Any = parameter(US["advantage"], "share", "Extra transmissibility over the variant before",
+        range=(-1, 10), typical=(0.1, 1), axes=VARIANT, symbol="Ψ")
+    arrival_day: Any = parameter(US["arrival_day"], "day", "Start of the two weeks in which a variant is seeded", axes=VARIANT)
+    seed_share: Any = parameter((0, lineage.SEED, lineage.SEED), "share", "People whom the seeding exposes (an assumption)",
+        range=SHARE, typical=(1e-7, 1e-3), axes=VARIANT)
+    vaccine_escape: Any = parameter(US["vaccine_escape"], "share", "Risk of infection when vaccinated, relative to when not",
+        range=SHARE, typical=(0.1, 0.7), axes=VARIANT, symbol="ω")
+
+    symptom_rate: Any = parameter(0.17, "per day", "Rate at which symptoms appear", range=SHARE, typical=(0.1, 0.25), symbol="γ")
+    testing_rate: Any = parameter(0.001, "per day", "People tested at random (an assumption)", range=SHARE, typical=(0, 0.1), symbol="q")
+    recovery_rate: Any = parameter(0.12, "per day", "Rate at which sickness ends", range=SHARE, typical=(0.07, 0.2), symbol="θ")
+    waning_rate: Any = parameter(1 / 200, "per day", "Loss of immunity after an infection", range=SHARE, typical=(0.001, 0.01), symbol="κ")
+    vaccine_waning_rate: Any = parameter(0, "per day", "Loss of a vaccine's protection", range=SHARE, typical=(0, 0.01))
+
+    fatality: Any = parameter(US["fatality"], "share", "Infections of the unvaccinated that end in death",
+        range=SHARE, typical=(3e-4, 0.05), axes=GROUP, symbol="δ")
+    fatality_scale: Any = parameter(1, "factor", "Reported deaths, relative to what `fatality` gives", range=(0, 10), typical=(0.2, 2))
+    hospital_share: Any = parameter(0.2, "share", "Sick people who are in hospital", range=SHARE)
+    intensive_share: Any = parameter(0.05, "share", "Hospital patients who need intensive care", range=SHARE)
+    icu_beds: Any = parameter(30, "per 100,000 people", "Intensive care beds (an assumption)", range=(1e-3, inf), typical=(5, 60))
+    strain_fatality_rise: Any = parameter(0.2, "share", "Rise in fatality at half ICU occupancy; it grows with occupancy squared",
+        range=POSITIVE, typical=(0, 0.4), symbol="K")
+    strain_width: Any = parameter(0.05, "share of capacity", "Occupancy over which that rise sets in", range=(1e-9, 1))
+
+    projection_day: Any = parameter(day_number(PROJECTION_DATE), "day", "First day after the records of mobility and vaccination")
+    past_mobility: Any = parameter(US["past_mobility"], "change from normal", "Record of mobility, as a 7-day mean",
+        range=MOBILITY, axes=("place",), symbol="m − 1")
+    transit_weight: Any = parameter(0, "share", "0 follows mobility at workplaces, 1 at transit stations", range=SHARE)
+    normal_mobility: Any = parameter(0, "change from normal", "Level to which mobility returns", range=MOBILITY, typical=(-0.3, 0.1))
+    reopening_days: Any = parameter(285, "days", "Time that it takes to get there", range=(1, inf), typical=(90, 540))
+    future_mobility: Any = parameter(None, "change from normal", "Mobility in the projection, in place of that return",
+        range=MOBILITY, typical=(-0.5, 0.1))
+
+    past_vaccination: Any = parameter(US["past_vaccination"], "share a day", "Record of first and final doses; its last pace goes on",
+        range=SHARE, axes=("dose",))
+    first_dose_weight: Any = parameter(0, "share", "Protection that comes with the first dose", range=SHARE)
+    future_vaccination: Any = parameter(None, "share a day", "People newly protected in the projection, in place of that pace",
+        range=SHARE, typical=(0.0005, 0.01))
+    coverage_cap: Any = parameter(US["coverage_cap"], "share of group", "People willing to be vaccinated", range=SHARE, typical=(0.5, 0.98), axes=GROUP)
+    allocation: Any = parameter(None, "share of doses", "Doses reserved for each group; otherwise the vulnerable come first",
+        range=SHARE, axes=GROUP, constraint="shares", daily=True)
+
+    policy_day: Any = parameter(None, "day", "First day of `vaccination_speed` and `mobility_cut`, if not `projection_day`")
+    vaccination_speed: Any = parameter(1, "factor", "Multiplies the pace of vaccination", range=POSITIVE, typical=(0.5, 4))
+    mobility_cut: Any = parameter(0, "share", "Cut in the level of mobility", range=(0, MOST_CUT), typical=(0, 0.4), daily=True)
+    death_reduction: Any = parameter(0.2, "share", "Fall in projected deaths that the mobility-response scenario solves for",
+        range=SHARE, typical=(0.05, 0.5))
+
+    gdp_per_mobility: Any = parameter(0.2, "elasticity", "Output lost per unit of mobility lost (an assumption, unless estimated)",
+        range=(0, 5), typical=(0.05, 0.5))
+    value_of_life: Any = parameter(100, "years of GDP per head", "Cost of a death (an assumption)", range=POSITIVE, typical=(5, 500))
+    spillover: Any = parameter(0.25, "share", "Part of other countries' loss that trade passes on (an assumption)", range=SHARE)
+    scarring: Any = parameter(0.2, "share", "Part of a year's loss that is still missing the year after (an assumption)", range=SHARE)
+    scarring_persistence: Any = parameter(0.8, "share", "Part of a scar that lasts another year (an assumption)", range=SHARE)
+    gdp_per_capita: Any = parameter(50_000, "dollars a year", "Weighs countries against each other (an assumption, unless in the data)", range=(1, inf))
+    advanced_economy: Any = parameter(1, "1 or 0", "Whether the country counts as advanced, not emerging", range=SHARE)
+    # fmt: on
+
+    @classmethod
+    def preset(cls, country: str) -> Self:
+        """The paper's "GB", "US" or "BR", on stylised paths of mobility and vaccination."""
+        if country not in PRESETS:
+            raise unknown("preset", country, PRESETS)
+        return cls(**PRESETS[country])
+
+    def initial_state(self) -> equations.State:
+        return equations.initial_state(self)
+
+    def step(self, state: Any, day: Any) -> tuple[Any, Values]:
+        return equations.step(self, state, day)
+
+    def summarize(self, tally: Tally) -> Values:
+        total = tally.total
+        lives = lives_loss_pct(total["deaths"].sum() / self.population, self.value_of_life)
+        counts = ("deaths", "projected_deaths", "output_loss_pct", "cut_loss_pct")
+        return {name: total[name] for name in (*counts, "breakthrough_infections")} | {
+            "infections": total["infections"],
+            "total_loss_pct": total["output_loss_pct"] + lives,
+            "peak_icu_share": tally.peak["icu_share"],
+            "coverage": tally.last["coverage"],
+            "mobility_cut": self.mobility_cut,
+        }
+
+    def labels(self) -> Mapping[str, tuple[str, ...]]:
+        return {
+            "group": ("vulnerable", "other"),
+            "variant": self.variants,
+            "place": ("workplaces", "transit"),
+            "dose": ("first", "final"),
+        }
+
+    def outputs(self) -> Mapping[str, Output]:
+        return OUTPUTS
+
+    def scenarios(self) -> Mapping[str, Scenario]:
+        return SCENARIOS
+
+    def defaults(self) -> Defaults:
+        return Defaults(
+            plot=(
+                "deaths",
+                "infections",
+                "mobility",
+                "coverage",
+                "breakthrough_share",
+                "icu_share",
+            ),
+            lives="deaths",
+            output="output_loss_pct",
+            value_of_life="value_of_life",
+            minimize="total_loss_pct",
+            over=("mobility_cut",),
+            free=(*FREE, *lineage.free_parameters(self.variants)),
+            match={"deaths": {"family": "least_squares", "transform": "sqrt", "smooth": 7}},
+        )
+
+    def declaration(self, name: str) -> Parameter:
+        return dataclasses.replace(super().declaration(name), **lineage.NARROWER.get(name, {}))
+
+    def check(self) -> None:
+        if not self.variants or len(set(self.variants)) < len(self.variants):
+            raise InputError("variants needs at least one name, and no name twice.")
+
+    def _to_reshape(self, old_labels: Mapping[str, tuple[str, ...]]) -> Values:
+        return lineage.carried_over(self, old_labels["variant"])
