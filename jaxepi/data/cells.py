@@ -41,6 +41,7 @@ class Cells:
     lines: np.ndarray
     heading: str = ""
     delimiter: str | None = None
+    stacked_titles: tuple[str, ...] = ()  # of the columns that were put end to end to make one
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -80,8 +81,10 @@ class Cells:
     def error(self, row: int, column: int, problem: str) -> InputError:
         """An error that names the cell and goes on with `problem`."""
         cell = self.columns[column][int(row)].as_py()
+        stack = self.stacked_titles
+        title = stack[row * len(stack) // len(self)] if stack else self.titles[column]
         return InputError(
-            f"{self.name}, line {self.lines[row]}, column {quoted(self.titles[column])}: "
+            f"{self.name}, line {self.lines[row]}, column {quoted(title)}: "
             f"{quoted('' if cell is None else cell)} {problem}"
         )
 
@@ -99,13 +102,18 @@ class Table:
     heading: str = ""
     delimiter: str | None = None
 
+    def header(self) -> Cells:
+        """The titles, with no rows."""
+        titles = [clean(title) for title in self.titles]
+        return Cells(self.name, titles, [], np.zeros(0, int), self.heading, self.delimiter)
+
     def read(self, keep: Callable[[Cells], np.ndarray] | None = None) -> Cells:
         """All rows but the empty ones and footnotes; `keep` thins each piece as it comes."""
         if len(self.titles) > limits.COLUMNS:
             raise InputError(
                 f"{self.name}: over the limit of {limits.COLUMNS:,} columns. Put dates in rows."
             )
-        titles = [clean(title) for title in self.titles]
+        titles = self.header().titles
         kept: list[Cells] = []
         rows = 0
         for piece in self.pieces:

@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.errors import InputError, unknown
+from jaxepi.data.periods import FROM_TOTALS
 from jaxepi.data.places import place_code
 
 COUNT_SERIES = ("cases", "deaths", "hospital_admissions", "icu_admissions", "tests")
 STOCK_SERIES = ("hospital", "icu", "icu_share")
-VACCINE_SERIES = ("doses", "first_doses", "fully_vaccinated", "boosters", "fully_vaccinated_share")
+VACCINE_COUNTS = ("doses", "first_doses", "fully_vaccinated", "boosters")
+VACCINE_SERIES = (*VACCINE_COUNTS, "doses_share", "first_doses_share", "fully_vaccinated_share")
 MOBILITY_SERIES = (
     "mobility",
     "mobility_retail",
@@ -52,6 +54,10 @@ class Dataset:
     _ages: dict[str, pd.Series] = dataclasses.field(default_factory=dict)
     _fatality_factors: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
     _gdp: dict[str, pd.Series] = dataclasses.field(default_factory=dict)
+    # By place, the counts that came from running totals, and each one's total before its first row.
+    _openings: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)
+    # By place and series, the file's own new counts on days when its running total overruled them.
+    _overruled: dict[tuple[str, str], pd.Series] = dataclasses.field(default_factory=dict)
 
     @property
     def countries(self) -> list[str]:
@@ -60,11 +66,25 @@ class Dataset:
 
     def series(self, country: str) -> pd.DataFrame:
         """One place's series, indexed by date, without the columns it never reports."""
-        code = country if country in self._rows else place_code(country)
-        if code not in self._rows:
-            raise unknown("place in the data", country, self.countries)
+        code = self._code(country)
         rows = self.table.iloc[self._rows[code]]
-        return rows.drop(columns="country").set_index("date").dropna(axis=1, how="all")
+        series = rows.drop(columns="country").set_index("date").dropna(axis=1, how="all")
+        series.attrs[FROM_TOTALS] = tuple(self._openings.get(code, ()))
+        return series
+
+    def total(self, country: str, name: str) -> pd.Series:
+        """The running total of a count on each day with a report, from the epidemic's start."""
+        series = self.series(country)
+        if name not in series:
+            raise InputError(f"The data have no {name} for {country}.")
+        before = self._openings.get(self._code(country), {}).get(name, 0.0)
+        return before + series[name].dropna().cumsum()
+
+    def as_stated(self, country: str, name: str) -> pd.Series:
+        """A count as its file states it, even on days when the file's running total disagrees."""
+        counts = self.series(country)[name].copy()
+        counts.update(self._overruled.get((self._code(country), name), counts))
+        return counts
 
     def fact(self, country: str, name: str) -> float | None:
         """One of `FACTS` for a place, if known."""
@@ -98,6 +118,12 @@ class Dataset:
             table=self.table[self.table["date"] <= last].reset_index(drop=True),
             _gdp={place: index for place, index in ended.items() if len(index)},
         )
+
+    def _code(self, country: str) -> str:
+        code = country if country in self._rows else place_code(country)
+        if code not in self._rows:
+            raise unknown("place in the data", country, self.countries)
+        return code
 
     @cached_property
     def _rows(self) -> dict[Any, np.ndarray]:

@@ -16,6 +16,7 @@ FROM_TOTALS = "from_running_totals"
 # At these daily rates a true zero is so unlikely that it is taken for a day without a report.
 LEAST_RATE_IF_RECURRING = 5
 LEAST_RATE_IF_SINGLE = 20
+LEAST_OPENING = 20
 
 
 def count_periods(series: pd.Series) -> pd.DataFrame:
@@ -23,8 +24,11 @@ def count_periods(series: pd.Series) -> pd.DataFrame:
     reported = series.dropna().sort_index()
     ends = pd.DatetimeIndex(reported.index).to_numpy("datetime64[D]").astype(int)
     counts = reported.to_numpy(float)
-    lengths = _row_lengths(np.diff(ends), series.name in series.attrs.get(FROM_TOTALS, ()))
+    from_totals = series.name in series.attrs.get(FROM_TOTALS, ())
+    lengths = _row_lengths(np.diff(ends), from_totals)
     lengths, kept = _absorb_zeros(ends, counts, lengths[: len(ends)])
+    if from_totals and is_opening_balance(counts):
+        kept[0] = False
     return pd.DataFrame(
         {
             "start": _dates((ends - lengths + 1)[kept]),
@@ -43,6 +47,11 @@ def spread_daily(series: pd.Series) -> pd.Series:
     rates = np.repeat(periods["count"].to_numpy() / lengths, lengths)
     daily = pd.Series(rates, index=pd.DatetimeIndex(days, name="date"), name=series.name)
     return daily.asfreq("D") if len(daily) else daily
+
+
+def is_opening_balance(counts: np.ndarray) -> bool:
+    """Whether the first difference of a running total is the whole epidemic until then."""
+    return len(counts) > 1 and counts[0] > max(LEAST_OPENING, 2 * counts[1 : WEEK + 1].max())
 
 
 def _dates(days: np.ndarray) -> np.ndarray:

@@ -1,10 +1,9 @@
 """What a read has to tell its user, grouped so that 200 countries make one line."""
 
 import warnings
-import warnings
 from collections.abc import Iterable
 
-from jaxepi.core.errors import InputError, ResultWarning, ResultWarning
+from jaxepi.core.errors import InputError, ResultWarning
 
 MOST_LISTED = 8
 LONGEST_QUOTE = 60
@@ -35,11 +34,6 @@ class Log:
     def __init__(self) -> None:
         self.notes = Remarks()
         self.warnings = Remarks()
-
-    def warn_in_python(self) -> None:
-        """For readers that return a bare DataFrame, which has no room for remarks."""
-        for sentence in self.warnings.sentences():
-            warnings.warn(sentence, ResultWarning, stacklevel=3)
 
     def warn_in_python(self) -> None:
         """For readers that return a bare DataFrame, which has no room for remarks."""

@@ -25,13 +25,15 @@ TEXT_COLUMNS = ("country", "scenario")
 CELLS_PER_PIECE = 1_000_000
 
 
-def write_csv(frame: pd.DataFrame, path_or_text_stream: str | os.PathLike[str] | TextIO) -> None:
+def write_csv(
+    frame: pd.DataFrame, path_or_text_stream: str | os.PathLike[str] | TextIO, header: bool = True
+) -> None:
     """Write a table without its index: ISO dates, round-trip floats, blank for missing."""
     if isinstance(path_or_text_stream, str | os.PathLike):
         with Path(path_or_text_stream).open("w", encoding="utf-8", newline="") as file:
-            file.writelines(_pieces(frame))
+            file.writelines(_pieces(frame, header))
     else:
-        for piece in _pieces(frame):
+        for piece in _pieces(frame, header):
             path_or_text_stream.write(piece)
 
 
@@ -87,11 +89,12 @@ def _typed(name: str, cells: Any) -> Any:
     return unprotect(cells)
 
 
-def _pieces(frame: pd.DataFrame) -> Iterator[str]:
+def _pieces(frame: pd.DataFrame, header: bool) -> Iterator[str]:
     import pyarrow as pa
     import pyarrow.compute as pc
 
-    yield ",".join(_protect(pa.array(map(str, frame.columns), pa.string())).to_pylist()) + "\n"
+    if header:
+        yield ",".join(_protect(pa.array(map(str, frame.columns), pa.string())).to_pylist()) + "\n"
     if frame.empty:
         return
     rows = max(1, CELLS_PER_PIECE // frame.shape[1])

@@ -38,6 +38,10 @@ PLACE_TITLES = (*COUNTRY_TITLES, *LOCATION_TITLES, *CODE_TITLES, *REGION_TITLES)
 VARIABLE_TITLES = ("variable", "series", "indicator", "measure", "metric", "targetvariable", "type")
 VALUE_TITLES = ("value", "values", "count", "counts", "obsvalue", "number", "n")
 AGE_TITLES = ("age", "agegroup", "agegrp", "ageband", "ages", "agerange")
+GROUP_TITLES = (*AGE_TITLES, "sex", "gender")
+PEOPLE_TITLES = ("population", "pop", "people", "persons", "poptotal", *VALUE_TITLES)
+FACTOR_TITLES = ("xi", "factor", "fatalityfactor")
+SHARES = ("icu_share", "doses_share", "first_doses_share", "fully_vaccinated_share")
 NEVER_SERIES = re.compile(
     r"|unnamed\d*|index|x|row|id|uid|year|month|day|week|epiweek|long|lon|lng|longitude|code3|.*fips.*"
     r"|.*code|placeid"
