@@ -1,0 +1,1 @@
+"""The BIS model: lives against mobility (Rungcharoenkitkul 2021)."""

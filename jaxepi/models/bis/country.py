@@ -1,0 +1,196 @@
+"""What the data say about one country, and what is assumed where they are silent."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+from jaxepi.core.daily import on_day
+from jaxepi.core.errors import InputError
+from jaxepi.data.dataset import Dataset
+from jaxepi.models.bis import fatality, series
+from jaxepi.models.bis.model import BIS
+from jaxepi.models.bis.sample import PACE_DAYS, Sample, make_sample
+from jaxepi.models.bis.series import STALE_DAYS, Remarks
+from jaxepi.models.request import Request
+
+# The paper's assumptions for a country that has not begun to vaccinate.
+LATE_STARTER_PACE = 0.75
+EARLIEST_CAMPAIGN = datetime.date(2021, 3, 31)
+DAYS_TO_CAMPAIGN = 21
+FEWEST_CONTRACT_DAYS = 90
+REVISION_YEAR = 2020
+
+
+@dataclass(frozen=True)
+class Country:
+    code: str
+    sample: Sample
+    observed: pd.DataFrame
+    values: dict[str, float]
+    """The parameters that the data give."""
+    remarks: Remarks
+    derived_gdp_factor: bool
+
+    @property
+    def last_date(self) -> datetime.date:
+        return self.observed.index[-1].date()
+
+    def model(self, end: datetime.date, loss_year: int, as_published: bool) -> BIS:
+        """The baseline before estimation."""
+        first = datetime.date(self.observed.index[0].year, 1, 1)
+        begun = self.sample.last_protected > 0
+        campaign = max(self.last_date + datetime.timedelta(DAYS_TO_CAMPAIGN), EARLIEST_CAMPAIGN)
+        start = self.last_date if begun else campaign
+        deadline = datetime.date((start + datetime.timedelta(FEWEST_CONTRACT_DAYS)).year, 12, 31)
+        late = not begun and self.values.get("contracted_people")
+        return BIS(
+            days=(end - first).days + 1,
+            first_date=first,
+            first_year=first.year,
+            sample=self.sample,
+            loss_year=loss_year,
+            as_published=as_published,
+            vaccination_pace=LATE_STARTER_PACE if late else 1,
+            campaign_day=campaign,
+            contracts_end_day=deadline,
+            **self.values,
+        )
+
+    def assumptions(self, model: BIS, given: Mapping[str, Any]) -> list[str]:
+        """The vaccination plan and the GDP factor, in words."""
+        if self.derived_gdp_factor and "gdp_per_mobility" not in given:
+            gdp = f"gdp_per_mobility is the {REVISION_YEAR} growth revision over mean mobility."
+        elif "gdp_per_mobility" in {*self.values, *given}:
+            gdp = "Output lost per unit of mobility (gdp_per_mobility) is as given."
+        else:
+            gdp = (
+                f"No GDP factor is given, so gdp_per_mobility is {model.gdp_per_mobility:g}, the "
+                "median of the paper's 27 countries."
+            )
+        return [_plan_in_words(model), gdp]
+
+
+def read_country(request: Request, code: str) -> Country:
+    """Raises `InputError`, saying what is missing, if the country cannot be estimated."""
+    dataset, remarks = request.dataset, Remarks()
+    if code not in dataset.countries:
+        raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+    table = dataset.series(code)
+    counts = series.daily_counts(table, request.as_published, remarks)
+    mobility = series.daily_mobility(table)
+    counts = series.common_days(counts, mobility, remarks)
+    population = _population(request, code, counts["cumulative_cases"].iloc[0])
+    days = pd.DatetimeIndex(counts.index)
+    protected = series.protected_people(table.loc[: days[-1]], population, request.as_published, remarks)  # fmt: skip
+    stale_days = _stale_days(protected, days[-1], remarks)
+    calendar = _on_calendar(mobility, days)
+    observed = counts.assign(
+        mobility=calendar, protected=protected.reindex(days).ffill().fillna(0.0)
+    )
+    sample = make_sample(
+        first_day=days[0].dayofyear - 1,
+        cases=observed["cases"].to_numpy(),
+        deaths=observed["deaths"].to_numpy(),
+        protected=observed["protected"].to_numpy(),
+        mobility=calendar.to_numpy(),
+        initial_cases=observed["cumulative_cases"].iloc[0],
+        initial_deaths=max(observed["cumulative_deaths"].iloc[0], 0.0),
+        fatality_factor=_fatality_factor(dataset, code, remarks),
+        stale_days=stale_days,
+    )
+    known = {name: dataset.fact(code, name) for name in ("contracted_people", "gdp_per_mobility")}
+    derived = None if known["gdp_per_mobility"] else _gdp_factor(dataset, code, mobility, remarks)
+    known |= {"population": population} | ({"gdp_per_mobility": derived} if derived else {})
+    values = {name: value for name, value in known.items() if value is not None}
+    return Country(code, sample, observed, values, remarks, derived is not None)
+
+
+def _population(request: Request, code: str, first_cases: float) -> float:
+    given = request.values(code).get("population")
+    population = (
+        given if isinstance(given, int | float) else request.dataset.fact(code, "population")
+    )
+    if population is None:
+        raise InputError(
+            "The data have no population for it. Add a file with --data, or --set population=N."
+        )
+    if population < 20 * first_cases:
+        raise InputError(
+            f"Its data open with {first_cases:,.0f} cases among {population:,.0f} people, but the "
+            "model must start early in an epidemic. Check the population, or add earlier data."
+        )
+    return population
+
+
+def _on_calendar(mobility: pd.Series, days: pd.DatetimeIndex) -> pd.Series:
+    """From 1 January. Before both the first report and the sample, mobility is normal."""
+    calendar = pd.date_range(f"{days[0].year:04}-01-01", days[-1], name="date")
+    filled = mobility.reindex(calendar).ffill().bfill()
+    return filled.where(calendar >= min(mobility.index[0], days[0]), 0.0)
+
+
+def _stale_days(protected: pd.Series, last: pd.Timestamp, remarks: Remarks) -> int:
+    if protected.empty:
+        if last.date() > EARLIEST_CAMPAIGN:
+            remarks.warnings.append("The data have no vaccinations, so nobody counts as protected.")
+        return 0
+    days = (last - protected.index[-1]).days
+    if days > STALE_DAYS:
+        remarks.warnings.append(
+            f"Vaccination data stop on {protected.index[-1]:%Y-%m-%d}. None are counted from "
+            "then to the end of the sample."
+        )
+    return days
+
+
+def _fatality_factor(dataset: Dataset, code: str, remarks: Remarks) -> fatality.FatalityFactor:
+    table, ages = dataset.fatality_factor(code), dataset.ages(code)
+    if table is not None and len(table) > 1:
+        remarks.notes.append("The gain from vaccinating the oldest first is from the given table.")
+        return fatality.from_table(table["vaccinated_share"].to_numpy(), table["factor"].to_numpy())
+    if ages is not None and len(ages) > 1:
+        remarks.notes.append(
+            "The gain from vaccinating the oldest first is from population by age."
+        )
+        return fatality.from_ages(ages.index.to_numpy(float), ages.to_numpy(float))
+    remarks.warnings.append(
+        "The data have no population by age, so vaccinating the oldest first brings no gain and "
+        "deaths are overstated. Add one with --data."
+    )
+    return fatality.untargeted()
+
+
+def _gdp_factor(dataset: Dataset, code: str, mobility: pd.Series, remarks: Remarks) -> float | None:
+    """The growth revision, in percentage points, over that year's mean mobility."""
+    revision = dataset.fact(code, "growth_revision")
+    if revision is None:
+        return None
+    mean = mobility[pd.DatetimeIndex(mobility.index).year == REVISION_YEAR].mean()
+    if revision < 0 and mean < 0:
+        return revision / (100 * mean)
+    remarks.warnings.append(
+        f"The growth revision is not used: both it and mean {REVISION_YEAR} mobility must be "
+        "negative to give a GDP factor."
+    )
+    return None
+
+
+def _plan_in_words(model: BIS) -> str:
+    if model.vaccinations_per_day is not None:
+        return "Vaccination goes on at the given vaccinations_per_day."
+    if on_day(model, model.days - 1).contracted_people > 0:
+        return (
+            "Vaccine contracts are used evenly, up to contracts_end_day (31 December unless set)."
+        )
+    if model.sample.recent_vaccinations > 0:
+        return (
+            f"No vaccine contracts are given, so the pace of the last {PACE_DAYS} reported days "
+            "goes on."
+        )
+    return (
+        "There are no recent vaccinations and no contracts, so nobody more is vaccinated. "
+        "Set contracted_people or vaccinations_per_day for a campaign."
+    )

@@ -1,0 +1,83 @@
+"""When the BIS model's answer should not be taken at face value."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxepi.core.daily import on_day
+from jaxepi.models.bis.day import LEAST_WEIGHT, NEARLY_NORMAL
+from jaxepi.models.bis.equations import MULTIPLE_BOUNDS, PUBLISHED_MULTIPLE, RATE_BOUNDS
+from jaxepi.models.bis.sample import NEVER
+
+if TYPE_CHECKING:
+    from jaxepi.models.bis.estimation import Estimate
+    from jaxepi.models.bis.model import BIS
+
+# Below this share of susceptibles, a rate on its clip means that there is nobody left to infect.
+FEW_SUSCEPTIBLE = 0.1
+
+
+def exhaustion_day(model: "BIS", rate: np.ndarray, susceptible: np.ndarray) -> float:
+    """The first sample day on which the filter has too few susceptibles to follow the data."""
+    few = susceptible < FEW_SUSCEPTIBLE * on_day(model, 0).population
+    days = np.flatnonzero(few & (rate >= RATE_BOUNDS[1]))
+    days = days[(days >= model.sample.first_day) & (days <= model.sample.last_day)]
+    return float(days[0]) if len(days) else NEVER
+
+
+def exhaustion(model: "BIS", day: float) -> str:
+    detection = on_day(model, int(day)).detection
+    return (
+        f"On {model.date_of(day)} the model runs out of susceptible people: with {detection:.0%} "
+        "of infections detected, nearly everyone has been infected or vaccinated. The infection "
+        "rate hits its cap and the model stops tracking the data, so the estimates and the "
+        "projection are unreliable. Use an earlier --until, or raise detection or waning_rate "
+        "with --set, as constants or by date."
+    )
+
+
+def about_estimate(model: "BIS", estimate: "Estimate", given: Mapping[str, Any]) -> list[str]:
+    """Warnings that hold for every scenario of a country. `given` are the user's own values."""
+    doubts = []
+    if model.sample.exhausted_on != NEVER:
+        doubts.append(exhaustion(model, model.sample.exhausted_on))
+    low, high = model.declaration("mobility_sensitivity").range
+    sensitivity = estimate.values["mobility_sensitivity"]
+    if "mobility_sensitivity" not in given and not low < sensitivity < high:
+        doubts.append(
+            f"mobility_sensitivity (β₁) sits on its bound of {sensitivity:g}, so the effect of "
+            "mobility on infections is assumed rather than estimated."
+        )
+    if model.initial_multiple is None and estimate.multiple != estimate.exact_multiple:
+        stays = model.as_published and estimate.multiple == PUBLISHED_MULTIPLE
+        doubts.append(
+            "No initial_multiple (k) from {:g} to {:g} gives ".format(*MULTIPLE_BOUNDS)
+            + f"initial_r0 on the first day, so k is {estimate.multiple:g}, "
+            + ("the original program's first guess." if stays else "the closer bound.")
+        )
+    if model.mobility_weight is None and model.sample.recent_mobility > NEARLY_NORMAL:
+        doubts.append(
+            "Recent mobility is normal or above, which leaves mobility_weight (φ) undefined. It "
+            f"is backed out as if mobility were {NEARLY_NORMAL:.0%}, so society hardly reacts to "
+            "infections. Give it with --set mobility_weight=VALUE, or use an earlier --until."
+        )
+    return doubts
+
+
+def about_run(model: "BIS", summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
+    doubts = []
+    day = exhaustion_day(model, paths["infection_rate"], paths["susceptible"])
+    if day not in (NEVER, model.sample.exhausted_on):
+        doubts.append(exhaustion(model, day))
+    if model.mobility_weight is None and summary["phi"] == LEAST_WEIGHT:
+        doubts.append(
+            f"mobility_weight (φ) sits on its floor of {LEAST_WEIGHT:g}: the model sees too few "
+            "deaths at stake to explain recent mobility, and projects a more open society."
+        )
+    if (paths["infection_rate"][paths["projected"] > 0] < 1e-9).any():
+        doubts.append(
+            "The residual infection rate is so negative that the whole rate would fall below "
+            "zero. It is held at zero."
+        )
+    return doubts

@@ -1,0 +1,133 @@
+"""From data to an estimated baseline for each country."""
+
+import dataclasses
+import datetime
+from collections.abc import Sequence
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from jaxepi.core.daily import Daily
+from jaxepi.core.errors import InputError
+from jaxepi.core.progress import progress
+from jaxepi.core.stacking import alike, pick, stack
+from jaxepi.core.study import Case
+from jaxepi.models.bis import doubts
+from jaxepi.models.bis.country import Country, read_country
+from jaxepi.models.bis.estimation import ESTIMATED, Estimate, estimate_all
+from jaxepi.models.bis.model import BIS
+from jaxepi.models.request import Request
+from jaxepi.models.values import resolve
+
+FEWEST_PROJECTED_DAYS = 60
+PADDING_DAYS = 64  # samples are padded to a multiple, so that nearby cut-offs compile once
+
+
+def build(request: Request) -> list[Case]:
+    countries = request.each_country(_covered(request), lambda code: read_country(request, code))
+    last = max(country.last_date for country in countries)
+    end = _end(request, last)
+    request.notes += _horizon_notes(last, end)
+    models = [country.model(end, last.year, request.as_published) for country in countries]
+    given = [
+        _given(model, request, country.code)
+        for model, country in zip(models, countries, strict=True)
+    ]
+    models = [model.replace(values) for model, values in zip(models, given, strict=True)]
+    with progress("Estimating"):
+        estimates = estimate_models(models, given)
+    return [_case(*parts) for parts in zip(countries, models, given, estimates, strict=True)]
+
+
+def estimate_models(models: Sequence[BIS], given: Sequence[dict[str, Any]]) -> list[Estimate]:
+    """Each model's estimate, in one vmapped call. Values that are `given` stay as they are."""
+    estimates: dict[int, Estimate] = {}
+    for group in alike(models):
+        longest = max(int(models[i].sample.last_day) for i in group) + 1
+        bounds = {
+            name: np.array([_bounds(models[i], name, given[i]) for i in group])
+            for name in ESTIMATED
+        }
+        days = -(-longest // PADDING_DAYS) * PADDING_DAYS
+        found = jax.device_get(estimate_all(stack([models[i] for i in group]), bounds, days))
+        estimates |= {position: pick(found, row) for row, position in enumerate(group)}
+    return [estimates[position] for position in range(len(models))]
+
+
+def _covered(request: Request) -> list[str]:
+    """The places with both cases and mobility; the others are not worth a warning each."""
+    table = request.dataset.table
+    has = table.drop(columns="date").groupby("country").count() > 0
+    usable = has.filter(["cases"]).any(axis=1) & has.filter(like="mobility").any(axis=1)
+    if not request.countries and usable.any() and not usable.all():
+        request.notes.append(f"{(~usable).sum()} places lack cases or mobility and are left out.")
+    return list(has.index[usable] if usable.any() else has.index)
+
+
+def _end(request: Request, last: datetime.date) -> datetime.date:
+    if request.days is not None:
+        return last + datetime.timedelta(request.days)
+    if request.end is None:
+        return datetime.date((last + datetime.timedelta(FEWEST_PROJECTED_DAYS)).year, 12, 31)
+    if request.end <= last:
+        raise InputError(
+            f"--end {request.end} leaves nothing to project: the data run to {last}. "
+            "Choose a later --end, or cut the data with --until."
+        )
+    return request.end
+
+
+def _horizon_notes(last: datetime.date, end: datetime.date) -> list[str]:
+    notes = [f"The data run to {last} and the projection to {end}."]
+    if (end.month, end.day) != (12, 31):
+        notes.append(
+            f"The loss for {end.year} counts only the days to {end}, against a year's GDP."
+        )
+    return notes
+
+
+def _given(model: BIS, request: Request, code: str) -> dict[str, Any]:
+    """The user's values, which the estimation must respect."""
+    try:
+        values = resolve(model, request.values(code))
+        model.replace(values)
+    except InputError:
+        return {}  # `prepare` meets the same fault next, and can say where it was written
+    return values
+
+
+def _bounds(model: BIS, name: str, given: dict[str, Any]) -> tuple[float, float]:
+    value = model.get(name)
+    if name in given and not isinstance(value, Daily):
+        return value, value
+    return model.declaration(name).range
+
+
+def _case(country: Country, model: BIS, given: dict[str, Any], estimate: Estimate) -> Case:
+    sample = model.sample
+    exhausted = doubts.exhaustion_day(model, estimate.infection_rate, estimate.susceptible)
+    last = int(sample.last_day)
+    previous = Daily(np.append(0.0, estimate.smoothed_residual[:last]))
+    sample = sample._replace(previous_residual=previous, exhausted_on=np.float64(exhausted))
+    model = model.with_sample(sample).replace(estimate.values | given)
+    symbols = zip(("beta0", "beta1", "rho"), ESTIMATED, strict=True)
+    facts = {symbol: float(estimate.values[name]) for symbol, name in symbols}
+    case = Case(
+        baseline=model,
+        country=country.code,
+        observed=_observed(country, estimate, slice(int(sample.first_day), last + 1)),
+        facts=facts | {"k": float(estimate.multiple), "data_until": str(country.last_date)},
+        notes=(*country.remarks.notes, *country.assumptions(model, given)),
+    )
+    warnings = (*country.remarks.warnings, *doubts.about_estimate(model, estimate, given))
+    return dataclasses.replace(case, warnings=warnings)
+
+
+def _observed(country: Country, estimate: Estimate, days: slice) -> pd.DataFrame:
+    # The first day has no day before it to be predicted from.
+    residual = np.append(np.nan, estimate.smoothed_residual[days][1:])
+    return country.observed.assign(
+        infection_rate=estimate.infection_rate[days], smoothed_residual=residual
+    )

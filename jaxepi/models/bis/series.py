@@ -1,0 +1,132 @@
+"""From one country's tidy series to the daily cases, deaths, mobility and protection of a sample."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.core.errors import InputError
+from jaxepi.data.periods import spread_daily
+
+FIRST_CASES = 100
+FEWEST_DAYS = 30
+STALE_DAYS = 21
+MOBILITY_PARTS = ["mobility_retail", "mobility_transit", "mobility_workplaces"]
+ONE_DOSE, ALL_DOSES = 0.5, 0.95  # protection
+FIRST_DOSE_SHARE = 0.8  # of all doses, where only their total is known
+
+
+@dataclass
+class Remarks:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+
+def daily_counts(series: pd.DataFrame, as_published: bool, remarks: Remarks) -> pd.DataFrame:
+    """New and cumulative `cases` and `deaths` on each day of the sample."""
+    for name in ("cases", "deaths"):
+        if name not in series:
+            raise InputError(f"The data have no {name} for it. Add a file with --data.")
+    new = {name: _every_day(series[name], as_published) for name in ("cases", "deaths")}
+    days = pd.date_range(new["cases"].index[0], min(s.index[-1] for s in new.values()), name="date")
+    counts = pd.DataFrame(new).reindex(days)
+    gaps = counts.isna()
+    counts = counts.interpolate(limit_area="inside").fillna(0.0)
+    for name in new:
+        totals = series.get(f"cumulative_{name}", pd.Series(dtype=float)).reindex(days)
+        added = counts[name].cumsum()
+        counts[f"cumulative_{name}"] = added + (totals - added).ffill().bfill().fillna(0.0)
+    counts = counts[(counts["cumulative_cases"] > FIRST_CASES).cummax()]
+    if counts.empty:
+        raise InputError(f"It never has more than {FIRST_CASES} cases, where the sample starts.")
+    if gaps.loc[counts.index[0] :].to_numpy().any():
+        remarks.notes.append("Days without a report of cases or deaths are interpolated.")
+    return counts
+
+
+def daily_mobility(series: pd.DataFrame) -> pd.Series:
+    """The mean of Google's three series over the last seven days, or `mobility` as it is given."""
+    parts = [name for name in MOBILITY_PARTS if name in series]
+    if len(parts) == len(MOBILITY_PARTS):
+        # Each part is filled on its own, so that a gap in one does not tilt the mean.
+        daily = series[parts].dropna(how="all").asfreq("D").interpolate(limit_direction="both")
+        mobility = daily.mean(axis=1).rolling(7).mean()
+    elif "mobility" in series:
+        mobility = series["mobility"].dropna().asfreq("D").interpolate()
+    else:
+        raise InputError(
+            "The data have no mobility for it. Add Google's retail, transit and workplace "
+            "series, or a column called mobility, with --data."
+        )
+    return mobility.dropna()
+
+
+def common_days(counts: pd.DataFrame, mobility: pd.Series, remarks: Remarks) -> pd.DataFrame:
+    """`counts`, cut where mobility stops for good. Refuses a sample too short to estimate from."""
+    if not mobility.empty and (counts.index[-1] - mobility.index[-1]).days > STALE_DAYS:
+        counts = counts.loc[: mobility.index[-1]]
+        remarks.warnings.append(
+            f"Mobility data stop on {mobility.index[-1]:%Y-%m-%d}, so later cases and deaths "
+            "are not used."
+        )
+    shared = len(counts.index.intersection(mobility.index))
+    if shared < FEWEST_DAYS:
+        raise InputError(
+            f"It has {shared} days with mobility data after its first {FIRST_CASES} cases, and "
+            f"the estimation needs {FEWEST_DAYS}. Use a later --until, or more data."
+        )
+    if (mobility.index[0] - counts.index[0]).days > STALE_DAYS:
+        remarks.warnings.append(
+            f"Mobility data start on {mobility.index[0]:%Y-%m-%d}; earlier days take that value."
+        )
+    _check_last_day(counts["cases"], remarks)
+    return counts
+
+
+def protected_people(
+    series: pd.DataFrame, population: float, as_published: bool, remarks: Remarks
+) -> pd.Series:
+    """People effectively vaccinated, from the first report to the last. Empty if there is none."""
+    doses = series.filter(["doses", "first_doses", "fully_vaccinated"])
+    if "fully_vaccinated" not in doses and "fully_vaccinated_share" in series:
+        doses["fully_vaccinated"] = population * series["fully_vaccinated_share"]
+    doses = doses.dropna(how="all")
+    if doses.empty:
+        return pd.Series(dtype=float, index=pd.DatetimeIndex([]))
+    first, fully = _first_and_last_doses(doses.asfreq("D").interpolate().fillna(0.0), remarks)
+    # The published program counts the fully vaccinated among those with one dose as well.
+    one_dose = first if as_published else np.maximum(first - fully, 0.0)
+    return (ONE_DOSE * one_dose + ALL_DOSES * fully).clip(0.0, population)
+
+
+def _first_and_last_doses(doses: pd.DataFrame, remarks: Remarks) -> tuple[pd.Series, pd.Series]:
+    first, fully, total = (doses.get(n) for n in ("first_doses", "fully_vaccinated", "doses"))
+    if first is not None and fully is not None:
+        return first, fully
+    if first is not None:
+        return first, 0 * first if total is None else (total - first).clip(0.0, first)
+    if fully is not None and total is not None:
+        return total - fully, fully
+    if fully is not None:
+        remarks.notes.append("Only full vaccinations are known, so single doses are left out.")
+        return fully, fully
+    remarks.notes.append(
+        f"Only total doses are known: {FIRST_DOSE_SHARE:.0%} of them count as first doses."
+    )
+    return FIRST_DOSE_SHARE * doses["doses"], (1 - FIRST_DOSE_SHARE) * doses["doses"]
+
+
+def _every_day(counts: pd.Series, as_published: bool) -> pd.Series:
+    """A report that covers several days is spread over them; as published, daily rows are kept."""
+    reported = counts.dropna()
+    is_daily = len(reported) == (reported.index[-1] - reported.index[0]).days + 1
+    return reported if as_published and is_daily else spread_daily(counts)
+
+
+def _check_last_day(cases: pd.Series, remarks: Remarks) -> None:
+    usual = cases.iloc[-7:].mean()
+    if usual >= 20 and not 0.4 < cases.iloc[-1] / usual < 2.5:
+        remarks.warnings.append(
+            "The last day's cases are far from that week's mean. The smoothing repeats the last "
+            "day, so it sways the projection: compare with another --until."
+        )
