@@ -1,0 +1,1 @@
+"""The Stockholm Environment Institute model: regions, hospitals and an economy by sector."""

@@ -1,0 +1,236 @@
+"""A day of the epidemic, in every region and for every variant at once.
+
+The variants draw on one pool of susceptible and one of recovered people in each region, so
+nobody is counted twice. With one variant this is the original program's day, step for step.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxepi.core.model import Values
+from jaxepi.core.smooth import divide, started
+from jaxepi.models.sei import hospitals, measures, mixing, stages
+from jaxepi.models.sei.measures import Measures, at_least, at_most
+from jaxepi.models.sei.parameters import Parameters
+from jaxepi.models.sei.stages import EPSILON, pair
+from jaxepi.models.sei.vaccination import vaccinate
+
+ByRegion = Float[Array, " region"]
+Stage = Float[Array, "variant infection group day region"]
+
+
+class State(NamedTuple):
+    susceptible: ByRegion
+    exposed: Stage
+    infectious: Stage
+    recovered: Float[Array, "group day region"]
+    """Recovered once, or vaccinated. The last day collects all later ones."""
+    rerecovered: Float[Array, "variant region"]
+    living: ByRegion
+    spread: ByRegion
+    """σ: the share of people who live where the disease circulates."""
+    at_risk: ByRegion
+    """φ: the share of the susceptible who are at risk."""
+    reinfected_mix: hospitals.Mix
+    cases: hospitals.Cases
+    """The infectious, summed over groups and days."""
+    earlier_cases: hospitals.Cases
+    earlier_susceptible: ByRegion
+    course: stages.Course
+    harmonic: ByRegion
+
+
+def initial_state(model: Parameters) -> State:
+    """Everyone is susceptible: each variant's first cases appear on its start day."""
+    variants, regions = len(model.variants), len(model.regions)
+    at_risk = jnp.full(regions, model.at_risk_share)
+    return State(
+        susceptible=model.population,
+        exposed=jnp.zeros((variants, 2, 2, model.exposed_days, regions)),
+        infectious=jnp.zeros((variants, 2, 2, model.infectious_days, regions)),
+        recovered=jnp.zeros((2, model.immune_days, regions)),
+        rerecovered=jnp.zeros((variants, regions)),
+        living=model.population,
+        spread=model.initial_spread,
+        at_risk=at_risk,
+        reinfected_mix=pair(at_risk),
+        cases=jnp.zeros((variants, 2, regions)),
+        earlier_cases=jnp.zeros((variants, 2, regions)),
+        earlier_susceptible=model.population,
+        course=stages.course(model),
+        harmonic=mixing.harmonic_number(model.localities),
+    )
+
+
+def step(model: Parameters, state: State, day: Any) -> tuple[State, Values]:
+    policy = measures.on(model, day)
+    transmission, occupancy = (
+        measures.transmission(model, policy),
+        measures.occupancy(model, policy),
+    )
+    active = started(day, model.variant_start)
+    known_cases = (state.cases + (day > 0) * _dormant(model, day - 1)).sum((0, 1))
+    prevalence = mixing.prevalence(known_cases, state.spread, state.living)
+
+    start = _seeded(model, state, day)
+    visiting = active[:, None] * mixing.visitors(
+        model, start.cases[:, 0], start.earlier_cases[:, 0], policy
+    )
+    state, infections = _exposures(model, start, visiting, transmission, policy)
+    state, onsets, ending = _progress(state, infections)
+    state, dying = _deaths(model, start, state, ending, prevalence, occupancy)
+
+    supply = started(day, model.vaccination_start) * model.doses_per_day
+    usable = supply * active.max() if model.keeps("dormant_variant") else supply
+    alive = state.living - dying[:, 1].sum((0, 1))
+    susceptible, at_risk, vaccinated = vaccinate(
+        model, usable, state.susceptible, state.at_risk, alive
+    )
+    surviving = ending - dying
+    reached = active.max() * mixing.newly_reached(model, state.cases, visiting, transmission)
+    state = state._replace(
+        susceptible=susceptible,
+        at_risk=at_risk,
+        recovered=_immunity_aged(state.recovered, surviving[:, 0].sum(0) + vaccinated),
+        rerecovered=state.rerecovered + surviving[:, 1].sum(1),
+        living=alive - dying[:, 0].sum((0, 1)),
+        spread=state.spread + (1 - state.spread) * reached,
+    )
+    return state, _levels(state) | _hospital_load(model, state, occupancy, day) | {
+        "deaths": dying.sum((1, 2)).T,
+        "reinfection_deaths": dying[:, 1].sum(1).T,
+        "infections": infections.sum((0, 1, 2)),
+        "cases": (model.visible_share[..., None] * onsets.sum(2)).sum((0, 1)),
+        "doses_given": vaccinated.sum(0),
+        "doses_unused": at_least(supply - vaccinated.sum(), 0.0),
+        "distancing_level": policy.distancing,
+        "transmission": transmission,
+    }
+
+
+def _first_cases(model: Parameters, share: Float[Array, " variant"]) -> hospitals.Cases:
+    people = share[:, None] * model.initial_infected.T * model.population
+    return jnp.stack([people, jnp.zeros_like(people)], axis=1)
+
+
+def _dormant(model: Parameters, day: Any) -> Any:
+    """The first cases of variants that have not started, which the original already counts."""
+    if not model.keeps("dormant_variant"):
+        return 0.0
+    return _first_cases(model, 1 - started(day, model.variant_start))
+
+
+def _seeded(model: Parameters, state: State, day: Any) -> State:
+    """The state after the first cases of any variant that starts today fall ill."""
+    due = started(day, model.variant_start) - (day > 0) * started(day - 1, model.variant_start)
+    wanted = _first_cases(model, due)
+    total = wanted.sum((0, 1))
+    taken = at_most(total, state.susceptible)
+    seeds = wanted * jnp.where(taken < total, divide(taken, total), 1.0)
+    first_day = (jnp.arange(model.infectious_days) == 0)[:, None]
+    return state._replace(
+        susceptible=state.susceptible - taken,
+        earlier_susceptible=state.earlier_susceptible - taken,
+        infectious=state.infectious
+        + first_day * (seeds[:, :, None] * pair(state.at_risk))[..., None, :],
+        cases=state.cases + seeds,
+        earlier_cases=state.earlier_cases + seeds,
+    )
+
+
+def _exposures(
+    model: Parameters, state: State, visiting: Array, transmission: Array, policy: Measures
+) -> tuple[State, Float[Array, "variant infection group region"]]:
+    """Take the day's exposures from the recovered, then from the susceptible (equations 4, 45)."""
+    rate = transmission * stages.transmission_rate(model, state.course)
+    shielded = policy.shielding * (state.at_risk if model.keeps("shielding") else 1.0)
+    contact = jnp.stack([jnp.ones_like(state.at_risk), 1 - shielded + 0 * state.at_risk])
+
+    def chance(cases: Array, immune: Array) -> Float[Array, "variant group region"]:
+        exposable = state.earlier_susceptible + immune
+        place = state.living, state.spread, state.harmonic
+        chances = mixing.exposure(model, rate, cases.sum(1) + visiting, exposable, *place)
+        return chances[:, None] * contact
+
+    immune = state.recovered.sum((0, 1))
+    unprotected = (1 - model.protection)[:, None, :, None]
+    again = chance(state.earlier_cases, immune)
+    reexposed = again * (unprotected * state.recovered).sum(2)
+    escaping = 1 - sum(again[v][:, None] * unprotected[v] for v in range(len(model.variants)))
+    # As in the original, yesterday's recoveries are counted twice here.
+    immune = immune - reexposed.sum((0, 1)) + state.recovered[:, 0].sum(0)
+    first = chance(state.cases, immune) * pair(state.at_risk)
+    spared = at_least(pair(state.at_risk) - first.sum(0), 0.0)
+    return state._replace(
+        susceptible=state.susceptible * spared.sum(0),
+        earlier_susceptible=state.susceptible,
+        at_risk=divide(spared[1], spared.sum(0)),
+        recovered=state.recovered * at_least(escaping, 0.0),
+    ), jnp.stack([first * state.susceptible, reexposed], axis=1)
+
+
+def _progress(state: State, infections: Array) -> tuple[State, Array, Array]:
+    """Move everyone who is ill a day on. Also gives the onsets, and the infections that end."""
+    incubating, onsets = stages.advance(state.exposed, state.course.onset)
+    still_ill, ending = stages.advance(state.infectious, state.course.recovery)
+    infectious = stages.aged(still_ill, onsets)
+    state = state._replace(
+        exposed=stages.aged(incubating, infections),
+        infectious=infectious,
+        cases=infectious.sum((2, 3)),
+        earlier_cases=state.cases,
+    )
+    return state, onsets, ending
+
+
+def _deaths(
+    model: Parameters, start: State, end: State, ending: Array, prevalence: Array, occupancy: Array
+) -> tuple[State, Float[Array, "variant infection group region"]]:
+    """Reinfections meet the hospitals of the day's start, first infections those of its end."""
+    cases = jnp.stack([end.cases, start.cases])
+    present = jnp.stack([end.cases[:, 0].sum(0), start.cases[:, 1].sum(0)]) >= EPSILON
+    counted = present & (prevalence > 0)
+    last_day = jnp.arange(1, model.exposed_days + 1) == model.longest_exposed[:, 1:]
+    overdue = (last_day[:, None, :, None] * start.exposed[:, 1]).sum((0, 2))
+    still_ill = end.infectious[:, 1, :, 1:].sum((0, 2))
+    now_ill = still_ill + end.infectious[:, 1, :, 0].sum(0)
+    early_mix = hospitals.refreshed_mix(start.reinfected_mix, still_ill + overdue, counted[1])
+    mix = hospitals.refreshed_mix(early_mix, now_ill, counted[0])
+    without_bed = jax.vmap(lambda *now: hospitals.overflow(model, *now, prevalence, occupancy))(
+        cases, jnp.stack([mix, early_mix])
+    )
+    share = counted[:, None] * hospitals.death_share(model, early_mix, without_bed)
+    return end._replace(reinfected_mix=mix), share * ending
+
+
+def _immunity_aged(recovered: Array, entering: Array) -> Array:
+    oldest = recovered[:, -2:].sum(1, keepdims=True)
+    return jnp.concatenate([entering[:, None], recovered[:, :-2], oldest], axis=1)
+
+
+def _hospital_load(model: Parameters, state: State, occupancy: Array, day: Any) -> Values:
+    patients = hospitals.patients(model, state.cases + _dormant(model, day), state.reinfected_mix)
+    load = occupancy + patients / (model.population * model.beds_per_1000 / 1000)
+    return {
+        "patients": patients,
+        "regional_load": load,
+        "hospital_load": load.max(),
+        "hospitalisation_index": hospitals.hospitalisation_index(model, load.max(), occupancy),
+    }
+
+
+def _levels(state: State) -> Values:
+    exposed = state.exposed.sum((2, 3))
+    return {
+        "susceptible": state.susceptible,
+        "exposed": exposed[:, 0].T,
+        "infected": state.cases[:, 0].T,
+        "recovered": state.recovered.sum((0, 1)),
+        "reexposed": exposed[:, 1].T,
+        "reinfected": state.cases[:, 1].T,
+        "rerecovered": state.rerecovered.T,
+        "spread": state.spread,
+    }

@@ -1,0 +1,1 @@
+"""The original program's input and output files."""

@@ -1,0 +1,31 @@
+"""Vaccination, which moves susceptible people in among the recovered."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from jaxepi.models.sei.measures import at_least, at_most
+from jaxepi.models.sei.parameters import Parameters
+from jaxepi.models.sei.stages import EPSILON, pair
+
+
+def vaccinate(
+    model: Parameters, supply: Array, susceptible: Array, at_risk: Array, living: Array
+) -> tuple[Array, Array, Float[Array, "group region"]]:
+    """The susceptible who are left, the share of them at risk, and the people vaccinated."""
+    counted = len(model.variants) if model.keeps("dose_shares") else None
+    doses = at_most(supply * living / model.population[:counted].sum(), susceptible)
+    if not model.at_risk_first:
+        return susceptible - doses, at_risk, doses * pair(at_risk)
+    waiting = at_risk * susceptible
+    if model.softness is not None:
+        first = at_most(doses, waiting)
+        left = susceptible - doses
+        return (
+            left,
+            at_most((waiting - first) / (left + EPSILON), 1.0),
+            jnp.stack([doses - first, first]),
+        )
+    # As in the original, the doses go unused on the day when the last people at risk are due.
+    given = doses * jnp.stack([waiting <= 0, waiting > doses])
+    at_risk = at_least(waiting - doses, 0.0) / (susceptible + EPSILON)
+    return susceptible - given.sum(0), at_risk, given
