@@ -1,4 +1,4 @@
-"""What an epidemic costs in lives and output, which policy does best, and how sure you can be."""
+"""What an epidemic costs in lives and output, which policy is best, and how sure you are."""
 
 import importlib
 from typing import Any

@@ -41,6 +41,7 @@ class Checkpoint:
         if self.has(key):
             with suppress(OSError, ValueError):
                 return pd.read_parquet(self._path(key))
+            self._path(key).unlink(missing_ok=True)  # so that it is computed again
         return None
 
     def store(self, key: object, frame: pd.DataFrame) -> None:
@@ -66,7 +67,8 @@ class Checkpoint:
             if changed:
                 raise InputError(
                     f"{folder} holds unfinished work with other settings ({', '.join(changed)}). "
-                    "Repeat the earlier command to finish it, choose another --out, or delete that folder."
+                    "Repeat the earlier command to finish it, choose another --out, or delete "
+                    "that folder."
                 )
             return
         folder.mkdir(parents=True, exist_ok=True)

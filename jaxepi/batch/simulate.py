@@ -155,10 +155,14 @@ def brief_table(model: Model, summary: pd.DataFrame) -> pd.DataFrame:
     return summary[[*labels, *figures, *status]]
 
 
+def spoken(column: str) -> str:
+    return column.removesuffix("_pct").replace("_", " ")
+
+
 def in_words(model: Model, column: str, value: float) -> str:
     """One summary figure for a sentence, such as "wealth loss 13.82% of a year's GDP"."""
     unit = model.outputs().get(column, Output()).unit
-    name = column.removesuffix("_pct").replace("_", " ")
+    name = spoken(column)
     if unit == "people" and name.endswith("deaths"):
         return f"{value:,.0f} {name}"
     return f"{name} {number(value)}{'' if unit.startswith('%') else ' '}{unit}".rstrip()
@@ -168,10 +172,8 @@ def _spread(summary: pd.DataFrame, column: str) -> str:
     medians = summary.groupby("scenario")[column].median().dropna()
     if len(medians) < 2:
         return ""
-    return (
-        f" Across {len(medians)} scenarios, {column.removesuffix('_pct').replace('_', ' ')} runs from "
-        f"{number(medians.min())} ({medians.idxmin()}) to {number(medians.max())} ({medians.idxmax()})."
-    )
+    low, high = (f"{number(medians[end])} ({end})" for end in (medians.idxmin(), medians.idxmax()))
+    return f" Across {len(medians)} scenarios, {spoken(column)} runs from {low} to {high}."
 
 
 def _failure(figures: Mapping[str, float], frame: pd.DataFrame, columns: list[str]) -> str | None:

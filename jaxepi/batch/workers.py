@@ -103,7 +103,8 @@ def _client(scheduler: Any) -> Iterator[Any]:
         client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
-            f"No Dask scheduler answers at {scheduler} ({error}). Start one, or leave out --scheduler."
+            f"No Dask scheduler answers at {scheduler} ({error}). "
+            "Start one, or leave out --scheduler."
         ) from None
     with client:
         yield client

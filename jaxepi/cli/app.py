@@ -29,7 +29,7 @@ def _about(
         bool, typer.Option("--version", callback=_print_version, help="Print the version.")
     ] = False,
 ) -> None:
-    """What an epidemic costs in lives and output, which policy does best, and how sure you can be."""
+    """What an epidemic costs in lives and output, which policy is best, and how sure you are."""
 
 
 def build_app() -> typer.Typer:

@@ -2,7 +2,7 @@
 
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -28,6 +28,18 @@ def show_table(table: "pd.DataFrame") -> None:
 
     rows = MOST_ROWS if len(table) <= MOST_ROWS else 20
     print(table.to_string(index=False, max_rows=rows, float_format=number, na_rep=""))
+
+
+def show_wrapped(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """A table of text whose first column stays whole while the others wrap."""
+    from rich.table import Column, Table
+
+    first, *others = columns
+    headers = [Column(first, no_wrap=True), *(Column(name, overflow="fold") for name in others)]
+    table = Table(*headers, title=title, title_justify="left", title_style="bold", box=None)
+    for row in rows:
+        table.add_row(*row)
+    Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else 160).print(table, "")
 
 
 @contextmanager

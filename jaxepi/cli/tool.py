@@ -2,7 +2,7 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -44,10 +44,13 @@ def _shared(
     """Only its signature is used."""
 
 
-def tool(kind: str) -> Callable[[Callable[..., "Result"]], Callable[..., None]]:
+def tool(
+    kind: str | Callable[[Mapping[str, Any]], str],
+) -> Callable[[Callable[..., "Result"]], Callable[..., None]]:
     """Make a command of `work(model, settings, out, *, own options) -> Result`.
 
-    `settings` are keyword arguments for `prepare`, and `kind` is that of the result.
+    `settings` are keyword arguments for `prepare`, and `kind` is that of the result, or a
+    function that tells it from the command's own options.
     """
 
     def decorate(work: Callable[..., "Result"]) -> Callable[..., None]:
@@ -61,9 +64,10 @@ def tool(kind: str) -> Callable[[Callable[..., "Result"]], Callable[..., None]]:
 
             settings = {name: given.pop(name) for name in shared}
             model, figures = settings.pop("model"), settings.pop("figures")
-            out = settings.pop("out") or Path("jaxepi-out", f"{kind}-{Path(model).stem}")
+            result_kind = kind if isinstance(kind, str) else kind(given)
+            out = settings.pop("out") or Path("jaxepi-out", f"{result_kind}-{Path(model).stem}")
             report = not settings.pop("no_report")
-            check_destination(out, kind, figures)
+            check_destination(out, result_kind, figures)
             keep_compiled_programs()
             deliver(work(model, _parsed(settings), out, **given), out, report, figures)
 

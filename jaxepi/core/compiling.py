@@ -3,14 +3,20 @@
 This is the only module that knows XLA's internals. Importing it does not import JAX.
 """
 
+import functools
 import os
 import sys
+import threading
+from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _SMALL_LOOP = "xla_cpu_small_while_loop_byte_threshold"
 # A loop body that touches more than this gains more from XLA's threads than from one kernel.
 _SMALL_LOOP_BYTES = 8 * 2**20
+_WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+_FIRST_USE = threading.Lock()
 
 
 def configure() -> None:
@@ -37,6 +43,35 @@ def tuned_flags(flags: str) -> str:
     if f"{_EXTRA_OPTIONS}=" in flags:
         return flags.replace(f"{_EXTRA_OPTIONS}=", f"{option},", 1)
     return f"{flags} {option}".strip()
+
+
+def jit_for_batches(function: Callable[..., Any]) -> Callable[..., Any]:
+    """`jax.jit`, with the widest vector instructions that the processor has."""
+    import jax
+
+    @functools.cache
+    def compiled() -> Callable[..., Any]:
+        return jax.jit(function, compiler_options=_WIDE_VECTORS if _takes_wide_vectors() else None)
+
+    def call(*arguments: Any) -> Any:
+        with _FIRST_USE:  # threads that each made their own would each compile
+            program = compiled()
+        return program(*arguments)
+
+    return call
+
+
+@functools.cache
+def _takes_wide_vectors() -> bool:
+    import jax
+
+    if os.environ.get("JAXEPI_TUNED") == "0" or jax.default_backend() != "cpu":
+        return False
+    try:
+        jax.jit(lambda x: x, compiler_options=_WIDE_VECTORS).lower(0.0).compile()
+    except (RuntimeError, ValueError, TypeError):
+        return False
+    return True
 
 
 def cache_folder() -> Path:

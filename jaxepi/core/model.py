@@ -4,6 +4,7 @@ import abc
 import dataclasses
 import datetime
 import functools
+import itertools
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -74,6 +75,9 @@ class Model(eqx.Module):
     """The date of day 0, if any. Kept as days since 1970, so that runs can differ in it."""
     softness: Any = eqx.field(default=None, kw_only=True)
     """`None` in the exact model. The optimiser sets a relative width for hard switches."""
+
+    # Equinox makes a pytree of each method on each access, which would double the time to trace.
+    __getattribute__ = object.__getattribute__
 
     @abc.abstractmethod
     def initial_state(self) -> Any:
@@ -147,6 +151,15 @@ class Model(eqx.Module):
         """The shape of a parameter's value on one day."""
         labels = self.labels()
         return tuple(len(labels[axis]) for axis in self.declaration(name).axes)
+
+    def entries(self, name: str) -> list[str]:
+        """The name of each number in a parameter, such as `fatality[old]`, in flat order."""
+        whole, _, given = name.removesuffix("]").partition("[")
+        axes = [self.labels()[axis] for axis in self.declaration(name).axes]
+        if not axes:
+            return [name]
+        start = f"{whole}[{given}," if given else f"{whole}["
+        return [f"{start}{','.join(labels)}]" for labels in itertools.product(*axes)]
 
     def get(self, name: str) -> Any:
         """The value of a parameter, an option, or one entry such as `fatality[old]`."""

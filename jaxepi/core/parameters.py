@@ -18,6 +18,10 @@ DECLARATION = "jaxepi"  # the key in a dataclass field's metadata
 SHARES_TOLERANCE = 1e-6
 
 
+class BrokenConstraint(InputError):
+    """Entries that are out of order, or shares that do not add up."""
+
+
 @dataclass(frozen=True)
 class Parameter:
     """A number, or an array of numbers, that gradients and `vmap` can reach."""
@@ -63,11 +67,16 @@ class Parameter:
                 f"{name} is {values[outside].flat[0]:g}, but must be a finite number "
                 f"from {low:g} to {high:g}{unit}."
             )
-        if self.constraint == "ordered" and (np.diff(values, axis=-1) < 0).any():
-            raise InputError(f"{name} must be in rising order, but is {_brief(values)}.")
-        if self.constraint == "shares" and (abs(values.sum(-1) - 1) > SHARES_TOLERANCE).any():
-            raise InputError(f"{name} are shares and must add up to 1, but are {_brief(values)}.")
+        if self.constraint and not self.keeps_constraint(values).all():
+            rule = "be in rising order" if self.constraint == "ordered" else "add up to 1"
+            raise BrokenConstraint(f"{name} must {rule}, but is {_brief(values)}.")
         return values
+
+    def keeps_constraint(self, values: np.ndarray) -> np.ndarray:
+        """Whether the entries along the last axis are in order, or are shares, as declared."""
+        if self.constraint == "shares":
+            return abs(values.sum(-1) - 1) <= SHARES_TOLERANCE
+        return (np.diff(values, axis=-1) >= 0).all(-1)
 
 
 @dataclass(frozen=True)

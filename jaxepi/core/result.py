@@ -52,6 +52,19 @@ class Result:
         """The part of `summary` that fits a terminal."""
         return self.summary
 
+    def first_rows(self, count: int) -> "pd.DataFrame":
+        """The start of `summary`, for the report."""
+        return self.summary.head(count)
+
+    def tables(self) -> Mapping[str, Any]:
+        """The main tables by file name, each whole or as an iterator of pieces."""
+        return {"summary.csv": self.summary, "paths.csv": self.paths}
+
+    @classmethod
+    def restore(cls, folder: Path, **common: Any) -> Self:
+        """The result saved in `folder`, given the fields that all results have."""
+        return cls(**common)
+
     def files(self) -> Mapping[str, "pd.DataFrame | dict[str, Any] | Callable[[Path], Any]"]:
         """More files for the output folder, by name: a table (.csv, .parquet), a mapping
         (.json, .yaml), or a function that writes to the path it is given."""
@@ -79,11 +92,15 @@ class Result:
         return jaxepi.save(self, out, report=report, figures=figures)
 
     def __repr__(self) -> str:
+        if self.study.absent:
+            return self.first_rows(MOST_ROWS_SHOWN).to_string(index=False, float_format=number)
         table = self.brief().to_string(index=False, max_rows=MOST_ROWS_SHOWN, float_format=number)
         doubts = [f"Warning: {message}" for message in self.warnings]
         return "\n".join([textwrap.fill(self.headline(), 100), "", table, *doubts])
 
     def _repr_html_(self) -> str:
+        if self.study.absent:
+            return self.first_rows(MOST_ROWS_SHOWN).to_html(index=False, float_format=number)
         table = self.brief().to_html(index=False, max_rows=MOST_ROWS_SHOWN, float_format=number)
         doubts = "".join(f"<li>{html.escape(message)}</li>" for message in self.warnings)
         return f"<p><strong>{html.escape(self.headline())}</strong></p>{table}<ul>{doubts}</ul>"

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxepi.core.daily import Daily
+from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.scenario import BASELINE, Scenario
 
@@ -66,10 +67,14 @@ class Study:
     warnings: tuple[str, ...] = ()
     unusable: Mapping[str, str] = field(default_factory=dict)
     """Countries that were asked for by name and could not be set up, each with the reason."""
+    absent: str | None = None
+    """Why there are no cases, in a result that was reopened without its model or data."""
 
     @property
     def model(self) -> Model:
         """The first case's model."""
+        if self.absent:
+            raise InputError(self.absent)
         return self.cases[0].model
 
     @property
@@ -78,6 +83,8 @@ class Study:
 
     def baselines(self) -> list[Case]:
         """One case per country, without any scenario."""
+        if self.absent:
+            raise InputError(self.absent)
         by_country = {case.country: case for case in self.cases}
         plain: dict[str, Any] = {"scenario_name": BASELINE, "scenario": Scenario()}
         return [dataclasses.replace(case, **plain) for case in by_country.values()]

@@ -2,6 +2,7 @@
 
 import hashlib
 import importlib.metadata
+import itertools
 import json
 import math
 import os
@@ -67,8 +68,7 @@ def check_destination(out: Path, kind: str, figures: str | None = None) -> None:
 
 
 def _stage(result: Result, folder: Path, report: bool, figures: str | None) -> dict[str, str]:
-    files: dict[str, Any] = {"summary.csv": result.summary, "paths.csv": result.paths}
-    files |= result.files()
+    files: dict[str, Any] = {**result.tables(), **result.files()}
     if report or figures:
         files |= _drawn(result, report, figures)
     files = {name: content for name, content in files.items() if content is not None}
@@ -94,10 +94,9 @@ def _drawn(result: Result, report: bool, figure_format: str | None) -> dict[str,
 
 def _write(content: Any, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    if isinstance(content, pd.DataFrame) and path.suffix == ".parquet":
-        content.to_parquet(path, index=False)
-    elif isinstance(content, pd.DataFrame):
-        write_csv(content, path)
+    if isinstance(content, pd.DataFrame | Iterator):
+        pieces = iter([content]) if isinstance(content, pd.DataFrame) else content
+        (_write_parquet if path.suffix == ".parquet" else _write_csv)(pieces, path)
     elif callable(content):
         content(path)
     elif isinstance(content, str):
@@ -112,6 +111,23 @@ def _write(content: Any, path: Path) -> None:
     else:
         text = json.dumps(_strict(plain(content)), indent=1, ensure_ascii=False)
         path.write_text(text + "\n", encoding="utf-8")
+
+
+def _write_csv(pieces: Iterator[pd.DataFrame], path: Path) -> None:
+    with path.open("w", encoding="utf-8", newline="") as file:
+        for position, piece in enumerate(pieces):
+            write_csv(piece, file, header=position == 0)
+
+
+def _write_parquet(pieces: Iterator[pd.DataFrame], path: Path) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet
+
+    tables = (pa.Table.from_pandas(piece, preserve_index=False) for piece in pieces)
+    first = next(tables)
+    with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
+        for table in itertools.chain([first], tables):
+            writer.write_table(table.cast(first.schema))
 
 
 def _strict(value: Any) -> Any:

@@ -1,0 +1,85 @@
+"""`jaxepi sweep`."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+import jaxepi
+from jaxepi.cli import options
+from jaxepi.cli.tool import CHECKPOINT, tool
+from jaxepi.core.errors import InputError
+
+
+def _option(flag: str, metavar: str | None, help: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
+
+
+_GRID = "A range first:last:count, or a list 0,7,14; repeatable. To sample: LOW:HIGH."
+Grid = Annotated[list[str] | None, _option("--grid", "NAME=VALUES", _GRID)]
+Sample = Annotated[str | None, _option("--sample", "sobol|lhs", "Sample in place of a full grid.")]
+Samples = Annotated[int, _option("--samples", "N", "Points to sample. Default: 1024.")]
+Table = Annotated[Path | None, _option("--table", "FILE", "A row per scenario to run.")]
+Draws = Annotated[Path | None, _option("--draws", "DIR", "Run the draws of `jaxepi forecast`.")]
+Paths = Annotated[bool, _option("--paths", None, "Keep daily paths too.")]
+Parquet = Annotated[bool, _option("--parquet", None, "Write Parquet in place of CSV.")]
+ChunkSize = Annotated[int | None, _option("--chunk-size", "N", "Runs in one task.")]
+Workers = Annotated[int | None, _option("--workers", "N", "Threads. Default: one per core.")]
+Elasticities = Annotated[bool, _option("--elasticities", None, "Elasticities, not a sweep.")]
+Sobol = Annotated[bool, _option("--sobol-indices", None, "Sobol indices, not a sweep.")]
+Outputs = Annotated[
+    list[str] | None, _option("--output", "NAME", "The figure for either of these; repeatable.")
+]
+
+
+def _kind(given: Mapping[str, Any]) -> str:
+    return "sensitivity" if given["elasticities"] or given["sobol_indices"] else "sweep"
+
+
+@tool(_kind)
+def command(
+    model: str,
+    settings: dict[str, Any],
+    out: Path,
+    *,
+    grid: Grid = None,
+    sample: Sample = None,
+    samples: Samples = 1024,
+    table: Table = None,
+    draws: Draws = None,
+    paths: Paths = False,
+    parquet: Parquet = False,
+    chunk_size: ChunkSize = None,
+    workers: Workers = None,
+    scheduler: options.Scheduler = None,
+    elasticities: Elasticities = False,
+    sobol_indices: Sobol = False,
+    output: Outputs = None,
+) -> Any:
+    """Run a model over many parameter values, or find which parameters matter."""
+    values = _grid(grid or [], ranges=bool(sample or sobol_indices))
+    where: dict[str, Any] = {"samples": samples, "workers": workers, "scheduler": scheduler}
+    if elasticities:
+        if values or sobol_indices:
+            raise InputError("--elasticities covers every parameter at one point. Give it alone.")
+        return jaxepi.elasticities(model, output, **settings)
+    if sobol_indices:
+        return jaxepi.sobol_indices(model, values, outputs=output, **where, **settings)
+    return jaxepi.sweep(
+        model, values, sample=sample, table=table, draws=draws and jaxepi.load(draws),
+        paths=paths, parquet=parquet, checkpoint=out / CHECKPOINT, chunk_size=chunk_size,
+        **where, **settings,
+    )  # fmt: skip
+
+
+def _grid(texts: list[str], ranges: bool) -> dict[str, str | None]:
+    grid: dict[str, str | None] = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        if name in grid:
+            raise InputError(f"--grid names {name} twice. List all its values in one.")
+        if not ranges and (not values or values.count(":") == 1):
+            raise InputError(f"--grid {text}: write NAME=FIRST:LAST:COUNT or NAME=A,B,C.")
+        grid[name] = values or None
+    return grid
