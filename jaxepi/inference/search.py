@@ -1,0 +1,172 @@
+"""The lowest loss of many problems, each from many starts.
+
+Starts and problems run side by side in `LANES` lanes of one compiled program. A start that has
+ended gives up its lane, so that the slowest start does not set the cost of all the others.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import numpy as np
+
+from jaxepi.batch.workers import map_tasks
+from jaxepi.core.compiling import cores
+from jaxepi.core.errors import unknown
+from jaxepi.core.parameters import Option
+from jaxepi.core.stacking import pick, stack
+from jaxepi.inference.descent import Descent, gauss_newton
+from jaxepi.inference.problem import Problem, Quadratic
+from jaxepi.inference.space import Z95
+
+LANES = 4
+MOST_PROBLEMS = 8  # in one search
+METHODS = ("gauss_newton", "lbfgs")
+# A hard switch hides from gradients, so it starts wide and narrows until it is exact.
+SOFTNESS = (0.1, 0.03, 0.01)
+EXACT = 1e-12
+AGREEMENT = 1.0  # in log likelihood
+
+
+@dataclass(frozen=True)
+class Effort:
+    starts: int = 32
+    steps: int | None = None
+    method: str = "gauss_newton"
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        if self.method not in METHODS:
+            raise unknown("method", self.method, METHODS)
+        steps = self.steps if self.steps is not None else 1000 if self.method == "lbfgs" else 150
+        for name, value in (("starts", self.starts), ("steps", steps)):
+            object.__setattr__(self, name, Option(1, range=(1, 1e5)).accept(f"--{name}", value))
+
+
+class Best(NamedTuple):
+    """The best point that any start of a problem reached."""
+
+    point: np.ndarray
+    near: Quadratic
+    converged: bool
+    agreed: int
+
+
+def search(problems: Sequence[Problem], effort: Effort, threads: bool = True) -> list[Best]:
+    """The optimum of each of `problems`, which must be alike."""
+    lanes = Lanes(problems, threads)
+    random = np.random.default_rng(effort.seed)
+    scattered = _scattered(problems[0], effort.starts - 1, random)
+    starts = np.stack([np.vstack([problem.space.start(), scattered]) for problem in problems])
+    stages = SOFTNESS if lanes.feel_softness(starts) else ()
+    first = found = _descend(lanes, starts, stages[0] if stages else EXACT, effort)
+    for softness in (*stages[1:], EXACT) if stages else ():
+        again = [_leaders(found, LANES), starts[:, :1]]
+        if softness == EXACT:
+            again.append(_around(lanes, again[0][:, 0], 2 * effort.starts // 3, random))
+        found = _descend(lanes, np.concatenate(again, axis=1), softness, effort)
+    points = _leaders(found, 1)[:, 0]
+    near = lanes.quadratic(np.arange(len(points)), points, EXACT)
+    best = found.loss.argmin(axis=1)
+    agreed = np.isfinite(first.loss) & (first.loss <= first.loss.min(1, keepdims=True) + AGREEMENT)
+    return [
+        Best(points[i], pick(near, i), bool(found.converged[i, best[i]]), int(agreed[i].sum()))
+        for i in range(len(problems))
+    ]
+
+
+class Lanes:
+    """Evaluates any number of points, each for the problem that `owners` names."""
+
+    def __init__(self, problems: Sequence[Any], threads: bool = True) -> None:
+        # Always as many, so that the number of countries does not compile the program again.
+        filled = [*problems, *[problems[0]] * (MOST_PROBLEMS - len(problems))]
+        self.problems, self.threads = jax.device_put(stack(filled)), threads
+        self._compiled: set[Any] = set()
+
+    def quadratic(self, owners: np.ndarray, points: np.ndarray, softness: float) -> Quadratic:
+        return self.map(_quadratic, owners, points, softness)
+
+    def map(self, program: Callable[..., Any], owners: np.ndarray, *arguments: Any) -> Any:
+        """`program(problems, owners, points, *rest)` for every row of `owners` and `points`."""
+        points, *rest = arguments
+        rows = np.resize(np.arange(len(owners)), (-(-len(owners) // LANES), LANES))
+
+        def run(chunks: np.ndarray) -> list[Any]:
+            return jax.device_get(
+                [program(self.problems, owners[r], points[r], *rest) for r in chunks]
+            )
+
+        if self.threads and len(rows) > 1 and program in self._compiled:
+            shares = np.array_split(rows, min(len(rows), 2 * cores()))
+            parts = [p for _, done in sorted(map_tasks(run, shares)) for p in done]
+        else:
+            parts = run(rows)
+        self._compiled.add(program)
+        return jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(owners)], *parts)
+
+    def feel_softness(self, starts: np.ndarray) -> bool:
+        """Whether the models have a hard switch that matters at some of the starts."""
+        tried = starts[:, :LANES]
+        owners, points = _flat(tried)
+        soft, hard = (self.quadratic(owners, points, s).loss for s in (SOFTNESS[0], EXACT))
+        return not np.allclose(soft, hard, rtol=1e-6, equal_nan=True)
+
+
+def softened(problems: Problem, owner: Any, softness: Any) -> Problem:
+    problem = pick(problems, owner)
+    return eqx.tree_at(lambda p: p.model, problem, problem.model.replace(softness=softness))
+
+
+@jax.jit
+@functools.partial(jax.vmap, in_axes=(None, 0, 0, None))
+def _quadratic(problems: Problem, owner: Any, point: Any, softness: Any) -> Quadratic:
+    return softened(problems, owner, softness).quadratic(point)
+
+
+def _descend(lanes: Lanes, starts: np.ndarray, softness: float, effort: Effort) -> Descent:
+    """`starts` and the answer have an axis of problems, and then one of starts."""
+    owners, points = _flat(starts)
+    assert effort.steps is not None
+    if effort.method == "lbfgs":
+        from jaxepi.inference.lbfgs import lbfgs
+
+        found = lanes.map(lbfgs, owners, points, softness, effort.steps)
+    else:
+        evaluate = functools.partial(lanes.quadratic, softness=softness)
+        found = gauss_newton(evaluate, owners, points, effort.steps)
+    return jax.tree.map(lambda leaf: leaf.reshape(*starts.shape[:2], *leaf.shape[1:]), found)
+
+
+def _flat(starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    problems, each, size = starts.shape
+    return np.repeat(np.arange(problems), each), starts.reshape(-1, size)
+
+
+def _leaders(found: Descent, count: int) -> np.ndarray:
+    order = np.argsort(found.loss, axis=1)[:, :count]
+    return np.take_along_axis(found.point, order[..., None], axis=1)
+
+
+def _scattered(problem: Problem, count: int, random: np.random.Generator) -> np.ndarray:
+    """A Latin hypercube over the typical ranges. Walks start flat, and the noise large."""
+    space = problem.space
+    strata = random.permuted(np.tile(np.arange(count), (space.size, 1)), axis=1).T
+    points = Z95 * (2 * (strata + random.random(strata.shape)) / max(count, 1) - 1)
+    series = tuple(f"{r.series}.{name}" for r in problem.reports for name in ("noise", "weekday"))
+    kept = [i for i, entry in enumerate(space.entries) if entry.startswith(series)]
+    kept += range(len(space.entries), space.size)
+    points[:, kept] = space.start()[kept]
+    return points
+
+
+def _around(lanes: Lanes, points: np.ndarray, count: int, random: np.random.Generator) -> Any:
+    """Starts a few standard errors away: with exact switches, the loss falls in terraces."""
+    curvature = lanes.quadratic(np.arange(len(points)), points, EXACT).curvature
+    sizes, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0.0, neginf=0.0))
+    shocks = random.standard_normal((count, points.shape[1])) * np.geomspace(1, 10, count)[:, None]
+    moves = np.clip(shocks / np.sqrt(np.maximum(sizes, 1.0))[:, None], -1, 1)
+    return points[:, None] + moves @ axes.transpose(0, 2, 1)
