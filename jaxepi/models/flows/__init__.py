@@ -1,0 +1,1 @@
+"""Compartmental models that users declare, in Python or in YAML."""

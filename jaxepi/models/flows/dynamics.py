@@ -1,0 +1,153 @@
+"""How the flows move people: the differential equations, and the schemes that solve them."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from jaxepi.models.flows.blueprint import Blueprint, Flow
+from jaxepi.models.flows.evaluate import People, Scope, total
+
+Amounts = list[Any]  # a number of people for each flow, by group
+
+# A step's load is its length times a compartment's total exit rate. Up to 1, neither scheme
+# takes out more people than there are.
+MOST_LOAD = 1.0
+MOST_LOAD_OF_FIXED_FLOW = 0.5
+
+
+class Step(NamedTuple):
+    """The people moved in one step, and the flows a day at its start and its end."""
+
+    moved: Amounts
+    first: Amounts
+    last: Amounts
+
+
+def initial_people(scope: Scope) -> People:
+    plan = scope.plan
+    return {
+        name: scope.spread(scope(compartment.initial), compartment.axes)
+        * np.ones(plan.shape(compartment.axes))
+        for name, compartment in plan.compartments.items()
+    }
+
+
+def declared_rate(scope: Scope, flow: Flow) -> Any:
+    """A flow's rate as written, for the groups that it applies to."""
+    plan, rate = scope.plan, scope(flow.rate)
+    own = plan.compartments[flow.source.compartment].axes if flow.source else ()
+    if flow.source:
+        for label in flow.source.labels:
+            rate = rate * plan.mask(label)
+        rate = rate if flow.per_person else scope.spread(rate, own)
+    if flow.target:
+        for label in flow.target.labels:
+            rate = rate if plan.axis_of(label) in own else rate * plan.mask(label)
+        entered = plan.compartments[flow.target.compartment].axes
+        rate = scope.spread(rate, tuple(axis for axis in entered if axis not in own))
+    return rate
+
+
+def exit_rate(plan: Blueprint, rates: Sequence[Any], compartment: str) -> Any:
+    axes = plan.compartments[compartment].axes
+    return total(plan.summed(rates[i], axes) for i in plan.exits(compartment))
+
+
+def fastest_exit(scope: Scope) -> Any:
+    """The highest total rate at which any group leaves any compartment."""
+    plan, xp = scope.plan, scope.xp
+    rates = [declared_rate(scope, flow) * flow.per_person for flow in plan.flows]
+    exits = [exit_rate(plan, rates, name) for name in plan.compartments if plan.exits(name)]
+    return xp.max(xp.stack([0.0, *map(xp.max, exits)]))
+
+
+def flows_a_day(scope: Scope, length: float | None) -> Amounts:
+    """People a day along each flow. With the `length` of a step, exits that would overdraw
+    a compartment in that time are scaled down together."""
+    plan = scope.plan
+    rates = [_usable_rate(scope, flow, length) for flow in plan.flows]
+    amounts = list(rates)
+    for name in plan.compartments:
+        exits, people = plan.exits(name), scope.names[name]
+        if (
+            len(exits) == 1
+            and length
+            and plan.summed(rates[exits[0]], plan.axes_in(people)) is rates[exits[0]]
+        ):
+            rates[exits[0]] = jnp.minimum(rates[exits[0]], MOST_LOAD / length)
+        elif exits and length:
+            people = people / jnp.maximum(exit_rate(plan, rates, name) * (length / MOST_LOAD), 1.0)
+        for i in exits:
+            amounts[i] = rates[i] * people
+    return amounts
+
+
+def _usable_rate(scope: Scope, flow: Flow, length: float | None) -> Any:
+    rate = declared_rate(scope, flow)
+    # Not `maximum`, which would halve the gradient of a rate that is exactly zero.
+    rate = jnp.where(rate < 0, 0.0, rate)
+    if flow.per_person or flow.source is None:
+        return rate
+    people = scope.names[flow.source.compartment]
+    if length:
+        rate = jnp.minimum(rate, people * (MOST_LOAD_OF_FIXED_FLOW / length))
+    return scope.divide(rate, jnp.where(people > 1e-100, people, 0.0))
+
+
+def arriving(plan: Blueprint, flow: Flow, amount: Any) -> Any:
+    """A flow's people by the groups that they join."""
+    assert flow.target is not None
+    named = [plan.axis_of(label) for label in flow.target.labels]
+    axes = plan.compartments[flow.target.compartment].axes
+    amount = plan.summed(amount, [axis for axis in axes if axis not in named])
+    for label in flow.target.labels:
+        amount = amount * plan.mask(label)
+    return amount
+
+
+def net_change(plan: Blueprint, amounts: Amounts) -> People:
+    """What these flows add to each compartment that they touch."""
+    changes: dict[str, list[Any]] = {}
+    for flow, amount in zip(plan.flows, amounts, strict=True):
+        if flow.target:
+            changes.setdefault(flow.target.compartment, []).append(arriving(plan, flow, amount))
+        if flow.source:
+            leaving = plan.summed(amount, plan.compartments[flow.source.compartment].axes)
+            changes.setdefault(flow.source.compartment, []).append(-leaving)
+    return {name: total(parts) for name, parts in changes.items()}
+
+
+def after(plan: Blueprint, people: People, amounts: Amounts, times: float = 1.0) -> People:
+    changes = net_change(plan, amounts)
+    return people | {name: people[name] + times * change for name, change in changes.items()}
+
+
+def euler(scope: Scope, people: People, time: Any, length: float) -> Step:
+    flows = flows_a_day(scope.at(people, time), length)
+    return Step([length * flow for flow in flows], flows, flows)
+
+
+def rk4(scope: Scope, people: People, time: Any, length: float) -> Step:
+    """The classical Runge-Kutta step, taken on the flows so that their counts match the stocks."""
+    stages = [flows_a_day(scope.at(people, time), length)]
+    for ahead in (length / 2, length / 2, length):
+        trial = after(scope.plan, people, stages[-1], ahead)
+        stages.append(flows_a_day(scope.at(trial, time + ahead), length))
+    moved = jax.tree.map(lambda a, b, c, d: (a + 2 * (b + c) + d) * (length / 6), *stages)
+    return Step(moved, stages[0], stages[-1])
+
+
+def highest_within(start: Any, end: Any, first: Any, last: Any) -> tuple[Any, Any]:
+    """The top of the cubic with these ends and slopes (per step), and how far along it lies."""
+    turns = (first > 0) & (last < 0)
+    rise = end - start
+    square, cube = 3 * rise - 2 * first - last, first + last - 2 * rise
+    where = first / jnp.where(turns, first - last, 1.0)
+    slope, bend = first + where * (2 * square + 3 * cube * where), 2 * square + 6 * cube * where
+    where = jnp.clip(where - slope / jnp.where(turns & (bend < 0), bend, -np.inf), 0.0, 1.0)
+    top = start + where * (first + where * (square + where * cube))
+    turns = turns & (top > end)
+    return jnp.where(turns, top, end), jnp.where(turns, where, 1.0)

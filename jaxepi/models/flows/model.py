@@ -1,0 +1,227 @@
+"""A compartmental model, declared as compartments and the flows between them."""
+
+import functools
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
+
+import equinox as eqx
+import jax
+import numpy as np
+from jaxtyping import PRNGKeyArray
+
+from jaxepi.core.daily import on_day
+from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.model import Defaults, Model, Tally, Values, declared_fields
+from jaxepi.core.outputs import Output
+from jaxepi.core.parameters import Option, Parameter, is_traced, option
+from jaxepi.core.scenario import Scenario
+from jaxepi.data.yaml_file import read_yaml
+from jaxepi.models.config import check_version
+from jaxepi.models.flows import checks, day, reading, reporting, values
+from jaxepi.models.flows.blueprint import R0, Blueprint
+from jaxepi.models.flows.written import Written
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FILE_VERSION = 1
+SCHEMES = ("rk4", "euler", "stochastic")
+# New values may need this many times the steps before the model takes more and compiles again.
+STEP_MARGIN = 2
+
+# `Model.__post_init__` checks parameters that are fields. These are not, and `_declare` does it.
+warnings.filterwarnings("ignore", r"\s*Class `jaxepi\.models\.flows\.model\.FlowModel` has both")
+
+
+class FlowModel(Model):
+    """A model declared as flows between compartments.
+
+    The arguments are the sections of a model file, described in docs/own-model.md.
+
+    >>> sir = FlowModel(
+    ...     compartments={"S": 762, "I": 1, "R": 0},
+    ...     parameters={"beta": 1.7, "gamma": 0.45},
+    ...     flows=[
+    ...         {"from": "S", "to": "I", "rate": "beta * I / N"},
+    ...         {"from": "I", "to": "R", "rate": "gamma"},
+    ...     ],
+    ... )
+    """
+
+    blueprint: Blueprint = eqx.field(static=True, kw_only=True)
+    values: dict[str, Any] = eqx.field(kw_only=True)
+    seed: Any = eqx.field(default=None, kw_only=True)
+    """Two whole numbers that make the random key, kept as floats like every other leaf."""
+    steps_needed: int = eqx.field(default=1, static=True, kw_only=True)
+
+    scheme: str = option("rk4", "How the flows are solved", choices=SCHEMES)
+    substeps: int = option(0, "Steps a day; 0 for as many as the rates need", range=(0, 100_000))
+    priority: tuple[str, ...] = option((), "Groups in vaccination order; last first if empty")
+
+    def __init__(
+        self,
+        compartments: Mapping[str, Any] | None = None,
+        parameters: Mapping[str, Any] | None = None,
+        flows: Sequence[Mapping[str, Any]] | None = None,
+        **sections: Any,
+    ) -> None:
+        given = {"compartments": compartments, "parameters": parameters, "flows": flows}
+        self._declare(Written(given | sections))
+
+    @classmethod
+    def from_file(cls, path: str | Path) -> Self:
+        """The model that a YAML file declares."""
+        content = read_yaml(path)
+        declaration = Written(content, str(path))
+        if declaration.entries("`compartments:` and `flows:`"):
+            content.setdefault("name", Path(path).stem)
+        model = object.__new__(cls)
+        model._declare(declaration)
+        return model
+
+    def stratify(
+        self,
+        axis: str,
+        groups: Mapping[str, float] | Sequence[str],
+        *,
+        contacts: Any = None,
+        parameters: Mapping[str, Any] | None = None,
+        compartments: Sequence[str] | None = None,
+    ) -> Self:
+        """This model split by age, region, strain or anything else.
+
+        Args:
+            groups: Names with their sizes or shares; or names alone, for equal shares.
+            contacts: Row i holds the contacts a day of a person in group i with each group.
+                Without it the groups mix evenly.
+            parameters: New values, by group, for parameters that the model has.
+            compartments: Those to split. Default: all.
+        """
+        plan = self.blueprint
+        if axis in plan.strata:
+            raise InputError(f"The model is already split by {axis}. Choose another name.")
+        stratum = {"groups": groups, "contacts": contacts}
+        stratum |= {"parameters": parameters, "compartments": compartments}
+        strata = {**(plan.written.get("strata") or {}), axis: stratum}
+        split = type(self)(**{**plan.written, "strata": strata})
+        kept = {n: self._stored(n) for n in self.declarations() if n not in (parameters or ())}
+        split = split.replace(kept, first_date=self.first_date)
+        return split._with(seed=self.seed)
+
+    def initial_state(self) -> day.State:
+        return day.initial_state(self)
+
+    def step(self, state: day.State, today: Any) -> tuple[day.State, Values]:
+        return day.step(self, state, today)
+
+    def summarize(self, tally: Tally) -> Values:
+        return reporting.summarize(self, tally)
+
+    def with_noise(self, key: PRNGKeyArray) -> Self:
+        if self.scheme != "stochastic":
+            return self
+        return self._with(seed=jax.random.key_data(key).astype(float))
+
+    def prepared(self, observed: "pd.DataFrame | None", seed: int) -> Self:
+        """This model with its seed, and with the data series that its parameters follow."""
+        model = self if self.seed.any() else self._with(seed=np.array([0.0, seed]))
+        if observed is None or not self.blueprint.series:
+            return model
+        return model.replace(values.following(self, observed))
+
+    def labels(self) -> Mapping[str, tuple[str, ...]]:
+        return {**self.blueprint.strata, "regime": self.blueprint.regimes}
+
+    def outputs(self) -> Mapping[str, Output]:
+        return reporting.outputs(self.blueprint)
+
+    def scenarios(self) -> Mapping[str, Scenario]:
+        return {
+            name: Scenario(meaning, functools.partial(values.changed, written=written))
+            for name, (meaning, written) in self.blueprint.scenarios.items()
+        }
+
+    def defaults(self) -> Defaults:
+        return reporting.defaults(self)
+
+    def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
+        return checks.doubts(self, summary, paths)
+
+    def declarations(self) -> Mapping[str, Parameter | Option]:
+        options = dict(declared_fields(type(self)))
+        if not (self.blueprint.vaccination and self.blueprint.vaccination.axis):
+            del options["priority"]
+        return options | self.blueprint.parameters
+
+    @property
+    def name(self) -> str:  # type: ignore[override]
+        return self.blueprint.name
+
+    @property
+    def steps_a_day(self) -> int:
+        return self.substeps or (1 if self.scheme == "euler" else self.steps_needed)
+
+    @property
+    def has_given_r0(self) -> bool:
+        return self.blueprint.scalable and self.values[R0] is not None
+
+    def __repr__(self) -> str:
+        plan = self.blueprint
+        by = f" by {' and '.join(plan.strata)}" if plan.strata else ""
+        return (
+            f"<FlowModel {plan.name}: {', '.join(plan.compartments)}{by}; {len(plan.flows)} flows>"
+        )
+
+    def _with(self, **fields: Any) -> Self:
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self), **fields)
+        return copy
+
+    def _stored(self, name: str) -> Any:
+        return self.values[name] if name in self.values else getattr(self, name)
+
+    def _store(self, name: str, value: Any) -> None:
+        change = {"values": {**self.values, name: value}} if name in self.values else {name: value}
+        vars(self).update(change)
+
+    def _assign(self, changes: Values) -> None:
+        changed = changes.keys() - {"first_date", "softness"}
+        super()._assign(changes)
+        if changed and not is_traced(self.values):
+            needed = checks.check(self)
+            if needed > STEP_MARGIN * self.steps_needed:
+                self._store("steps_needed", needed)
+
+    def check(self) -> None:
+        vaccination = self.blueprint.vaccination
+        groups = self.blueprint.strata[vaccination.axis] if vaccination and vaccination.axis else ()
+        for name in self.priority:
+            if name not in groups:
+                raise unknown("group in priority:", name, groups)
+
+    def _declare(self, declaration: Written) -> None:
+        """Only ever called on an object that nobody else has seen yet."""
+        version = declaration["version"]
+        check_version({"version": version.otherwise(1).value}, FILE_VERSION, version.place)
+        plan, written = reading.read(declaration)
+        options = {name: field.default for name, field in declared_fields(type(self)).items()}
+        vars(self).update(options, first_date=None, softness=None, seed=np.zeros(2), steps_needed=1)
+        vars(self).update(blueprint=plan, values=dict.fromkeys(plan.parameters))
+        settings = {name: declaration[name] for name in reading.SETTINGS}
+        for name, entry in (
+            settings | {"priority": declaration["vaccination"]["priority"]}
+        ).items():
+            with entry.blamed():
+                Model._assign(self, {name: entry.value} if entry else {})
+        for name, entry in written.items():
+            with entry.blamed():
+                self._store(name, values.accepted(self, name, entry.value))
+        plan.normal = {name: on_day(self.values[name], 0).tolist() for name in plan.normal}
+        plan.axes_of = checks.infer_axes(self)
+        reporting.check_columns(plan)
+        plan.defaults = reporting.stated_defaults(self, declaration["defaults"])
+        self._store("steps_needed", checks.check(self))
+        plan.scenarios, variants = values.scenarios(self, declaration["scenarios"])
+        self._store("steps_needed", max(map(checks.check, [self, *variants])))

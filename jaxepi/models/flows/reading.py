@@ -1,0 +1,279 @@
+"""From a declaration to a blueprint, with each mistake reported where it was written."""
+
+import math
+import re
+from collections.abc import Mapping
+
+import numpy as np
+
+from jaxepi.core.errors import unknown
+from jaxepi.models.catalog import MODELS
+from jaxepi.models.flows import expression, policies, transmission
+from jaxepi.models.flows.blueprint import R0, Blueprint, Compartment, End, Flow
+from jaxepi.models.flows.names import NOT_NEGATIVE, Names
+from jaxepi.models.flows.written import Written
+
+SETTINGS = ("days", "first_date", "scheme", "substeps")
+SECTIONS = (
+    *("compartments", "parameters", "flows", "strata", "derived", "outputs"),
+    *("lockdown", "vaccination", "economy", "scenarios", "defaults", "name", "version"),
+)
+PARAMETER_KEYS = ("value", "by", "range", "typical", "unit", "meaning", "policy", "series")
+NAMES_OF_THE_DEAD = ("d", "dead", "deceased", "died", "deaths")
+MOST_ENTRIES = 200  # of one section; each adds to the time it takes to compile
+MOST_GROUPS = 100_000
+
+
+def read(declaration: Written) -> tuple[Blueprint, dict[str, Written]]:
+    """The blueprint, and the value written for each parameter."""
+    declaration.with_keys((*SECTIONS, *SETTINGS), needed=("compartments", "flows"))
+    for section in (declaration[key] for key in SECTIONS):
+        if isinstance(section.value, Mapping | list) and len(section.value) > MOST_ENTRIES:
+            raise section.error(f"{section.path} is over the limit of {MOST_ENTRIES}. Use strata.")
+    title = str(declaration["name"].value or "model")
+    plan = Blueprint(f"own {title}" if title.lower() in MODELS else title, declaration.value)
+    names = Names(plan)
+    strata = _strata(names, declaration["strata"])
+    flows = declaration["flows"].items("[{from: I, to: R, rate: gamma}]")
+    for flow in flows:
+        flow.with_keys(("from", "to", "rate", "people", "name", "infection"))
+    _parameters(names, declaration["parameters"], strata)
+    policies.declare_parameters(names, declaration)
+    names.derived = declaration["derived"].entries("{force: beta * I / N}")
+    for name, entry in names.derived.items():
+        names.claim(name, entry)
+    _compartments(names, declaration["compartments"], strata, flows)
+    _flows(names, declaration["flows"], flows)
+    policies.declare_vaccination(names, declaration["vaccination"])
+    _outputs(names, declaration["outputs"])
+    policies.declare_rules(names, declaration)
+    return plan, names.values
+
+
+def _strata(names: Names, section: Written) -> dict[str, Written]:
+    strata = {}
+    for axis, entry in section.entries("{age: [young, old]}").items():
+        names.claim(axis, entry)
+        entry = entry.long_form("groups", ("groups", "contacts", "compartments", "parameters"))
+        labels, sizes = _groups(names.plan, entry["groups"])
+        names.plan.strata[axis], strata[axis] = labels, entry
+        shares = entry["groups"].holding(sizes / sizes.sum())
+        names.add(
+            f"{axis}_shares", shares, "share", f"People in each {axis} group",
+            range=(0.0, 1.0), axes=(axis,), constraint="shares",
+        )  # fmt: skip
+        if entry["contacts"]:
+            meaning = "Contacts of a person in the row's group with people in the column's"
+            names.add(f"{axis}_contacts", entry["contacts"], "per day", meaning, axes=(axis, axis))
+    if math.prod(map(len, names.plan.strata.values())) > MOST_GROUPS:
+        raise section.error(f"The strata are over the limit of {MOST_GROUPS:,} groups. Merge some.")
+    return strata
+
+
+def _groups(plan: Blueprint, groups: Written) -> tuple[tuple[str, ...], np.ndarray]:
+    sized = isinstance(groups.value, Mapping)
+    labels = tuple(groups.entries("")) if sized else groups.names()
+    sizes = groups.holding(list(groups.value.values())).numbers() if sized else np.ones(len(labels))
+    every = [*labels, *(label for others in plan.strata.values() for label in others)]
+    if len(labels) < 2 or len(set(every)) < len(every):
+        raise groups.error("A stratum needs two or more groups, each with a name of its own.")
+    if any(not label.strip() or re.search(r"[\[\],]", label) for label in labels):
+        raise groups.error(
+            "A group's name cannot be empty or have a comma or a bracket. Rename it."
+        )
+    if sizes.ndim != 1 or not np.isfinite(sizes).all() or sizes.min() < 0 or sizes.max() == 0:
+        raise groups.error("Give each group its size or its share, as in {young: 0.2, old: 0.8}.")
+    return labels, sizes
+
+
+def _parameters(names: Names, section: Written, strata: Mapping[str, Written]) -> None:
+    entries = section.entries("{beta: 1.7, gamma: 0.45}")
+    by_stratum = {}
+    for axis, stratum in strata.items():
+        for name, value in stratum["parameters"].entries("{gamma: [0.2, 0.1]}").items():
+            if name not in entries:
+                raise value.error(unknown("parameter", name, entries))
+            by_stratum[name] = (value, axis)
+    for name, entry in entries.items():
+        if isinstance(entry.value, str):
+            raise entry.error(f"{name} must be a number. Put an expression under `derived`.")
+        entry = entry.long_form("value", PARAMETER_KEYS)
+        value = entry["value"].otherwise(0.0 if entry["series"] else None)
+        by = entry["by"].among("stratum", strata)
+        if name in by_stratum:
+            value = by_stratum[name][0]
+            by = names.axes_of(value, [by_stratum[name][1]]) or (by_stratum[name][1],)
+        _parameter(names, name, entry, value, by or names.axes_of(value, strata))
+    if R0 in entries and "beta" not in entries:
+        names.add("beta", entries[R0].holding(1.0), "relative", "Transmission, scaled to give R0")
+
+
+def _parameter(
+    names: Names, name: str, entry: Written, value: Written, axes: tuple[str, ...]
+) -> None:
+    plan = names.plan
+    if axes != tuple(a for a in plan.strata if a in axes) and axes != axes[:1] * 2:
+        raise entry.error(
+            f"Give {name} its strata in their declared order: {', '.join(plan.strata)}."
+        )
+    if not value:
+        raise entry.error(f"{name} needs a `value`. Add it.")
+    policy = entry["policy"].value or False
+    if policy not in (True, False, "daily"):
+        raise entry["policy"].error("policy must be true, false or daily.")
+    signed = entry["series"] or _has_negative(value.value)
+    names.add(
+        name, value, str(entry["unit"].value or ""), str(entry["meaning"].value or ""),
+        range=entry["range"].interval() or ((-math.inf, math.inf) if signed else NOT_NEGATIVE),
+        typical=entry["typical"].interval(), axes=axes, daily=policy == "daily",
+    )  # fmt: skip
+    if entry["series"]:
+        plan.series[name] = str(entry["series"].value)
+    if policy or entry["series"]:
+        plan.normal[name] = None  # known once the values are read
+
+
+def _has_negative(value: object) -> bool:
+    inner = getattr(value, "values", None)
+    if inner is not None:
+        return _has_negative(list(inner()) if callable(inner) else inner)
+    if isinstance(value, list | tuple):
+        return any(map(_has_negative, value))
+    return np.asarray(value).dtype.kind in "if" and bool((np.asarray(value) < 0).any())
+
+
+def _compartments(
+    names: Names, section: Written, strata: Mapping[str, Written], flows: list[Written]
+) -> None:
+    plan, entries = names.plan, section.entries("{S: 762, I: 1, R: 0}")
+    members = {a: s["compartments"].among("compartment", entries) for a, s in strata.items()}
+    for name, entry in entries.items():
+        names.claim(name, entry)
+    forms = {name: e.long_form("initial", ("initial", "living")) for name, e in entries.items()}
+    axes = {c: tuple(a for a in strata if c in members[a] or not members[a]) for c in entries}
+    for name, entry in forms.items():
+        if not isinstance(entry["initial"].value, str):
+            value = entry["initial"].otherwise(0)
+            by = names.axes_of(value, axes[name])
+            names.add(f"initial_{name}", value, "people", f"In {name} on day 0", axes=by)
+    for name, entry in forms.items():
+        own = f"initial_{name}"
+        text = entry["initial"] if isinstance(entry["initial"].value, str) else entry.holding(own)
+        living = entry["living"].flag()
+        living = not _holds_the_dead(name, flows) if living is None else living
+        plan.compartments[name] = Compartment(names.tree(text, names.constants), axes[name], living)
+    if not plan.living:
+        raise section.error("A model needs a compartment of living people. Add one.")
+
+
+def _holds_the_dead(name: str, flows: list[Written]) -> bool:
+    if any(str(flow["from"].value).partition("[")[0] == name for flow in flows):
+        return False
+    arrivals = [flow["name"].value for flow in flows if flow["to"].value == name]
+    return name.lower() in NAMES_OF_THE_DEAD or set(map(str, arrivals)) == {"deaths"}
+
+
+def _flows(names: Names, section: Written, flows: list[Written]) -> None:
+    plan = names.plan
+    if not flows:
+        raise section.error("A model needs a flow, such as {from: I, to: R, rate: gamma}.")
+    for entry in names.derived.values():
+        names.tree(entry, names.in_rates)
+    for entry in flows:
+        flow = _flow(names, entry)
+        if all(flow.name != other.name for other in plan.flows):
+            names.claim(flow.name, entry)
+        plan.flows.append(flow)
+    transmission.mark_infections(plan)
+    for flow in plan.infections:
+        if not (flow.source and flow.target and flow.rate.mentions(plan.infectious)):
+            raise Written(None, flow.place).error(
+                "An infection needs `from`, `to` and a rate that names an infectious compartment."
+            )
+    plan.scalable = bool(plan.infectious) and not (
+        any(flow.rate.mentions([R0]) for flow in plan.flows)
+        or (R0 in plan.places and R0 not in plan.parameters)
+    )
+    if plan.scalable and R0 not in plan.parameters:
+        meaning = "If set, transmission is scaled to give this basic reproduction number"
+        names.add(R0, section.holding(None), "people", meaning)
+    if plan.scalable and plan.parameters[R0].axes:
+        raise names.values[R0].error("R0 is one number for the whole population. Give one.")
+
+
+def _flow(names: Names, entry: Written) -> Flow:
+    source, target = _end(names.plan, entry["from"]), _end(names.plan, entry["to"])
+    if source == target:
+        raise entry.error("This flow leads nowhere. Give it a `from`, a `to`, or two that differ.")
+    if bool(entry["rate"]) == bool(entry["people"]):
+        raise entry.error("Give a flow either `rate` (per person, per day) or `people` (per day).")
+    if source is None and entry["rate"]:
+        raise entry.error("A flow with no `from` has no rate per person. Use `people: mu * N`.")
+    ends = [end.compartment for end in (source, target) if end]
+    usual = (
+        "_to_".join(ends) if source and target else f"{'out_of' if source else 'into'}_{ends[0]}"
+    )
+    rate = names.tree(entry["rate"] or entry["people"], names.in_rates)
+    if any(node.kind == "cumulative" for node in rate.walk()):
+        raise entry.error("cumulative(…) is for outputs. In a rate, count with a compartment.")
+    name = str(entry["name"].value or usual)
+    return Flow(
+        name, source, target, rate, bool(entry["rate"]), entry["infection"].flag(), entry.place
+    )
+
+
+def _end(plan: Blueprint, entry: Written) -> End | None:
+    if not entry:
+        return None
+    name, _, picked = (part.strip() for part in str(entry.value).partition("["))
+    entry.holding(name or str(entry.value)).among("compartment", plan.compartments)
+    labels = [label.strip() for label in picked.removesuffix("]").split(",")] if picked else []
+    own = [label for axis in plan.compartments[name].axes for label in plan.strata[axis]]
+    entry.holding(labels).among(f"group of {name}", own)
+    if len(set(map(plan.axis_of, labels))) < len(labels):
+        raise entry.error("Name one group of each stratum, and write a flow for each.")
+    return End(name, tuple(labels))
+
+
+def _outputs(names: Names, section: Written) -> None:
+    """The user's outputs, and `infections` and `deaths` if these have no other meaning."""
+    plan, entries = names.plan, section.entries("{cases: 0.3 * infections}")
+    fatal = [
+        flow
+        for flow in plan.flows
+        if flow.target and flow.target.compartment not in plan.living
+        if flow.source and flow.source.compartment in plan.living
+    ]
+    automatic = {
+        name: section.holding(" + ".join(_by_shared_axes(plan, flows)))
+        for name, flows in (("infections", plan.infections), ("deaths", fatal))
+        if flows and name not in plan.places and name not in entries
+    }
+    known = [*names.in_rates, *(flow.name for flow in plan.flows)]
+    known += ["doses_given", "doses_unused"] if plan.vaccination else []
+    for name, entry in (automatic | entries).items():
+        names.claim(name, entry)
+        tree = _written_out(names.tree(entry, [*known, *plan.outputs]), plan.outputs)
+        with entry.blamed():
+            plan.outputs[name] = expression.within_limits(tree)
+
+
+def _by_shared_axes(plan: Blueprint, flows: list[Flow]) -> list[str]:
+    """The flows' names, each summed over the strata that not all of them have."""
+    each = {
+        flow.name: {
+            a
+            for e in (flow.source, flow.target)
+            if e
+            for a in plan.compartments[e.compartment].axes
+        }
+        for flow in flows
+    }
+    extra = {name: sorted(axes - set.intersection(*each.values())) for name, axes in each.items()}
+    return [f"sum({name}, {', '.join(axes)})" if axes else name for name, axes in extra.items()]
+
+
+def _written_out(node: expression.Node, outputs: Mapping[str, expression.Node]) -> expression.Node:
+    if node.kind == "name":
+        return outputs.get(str(node.value), node)
+    return node.with_args(lambda arg: _written_out(arg, outputs))

@@ -1,0 +1,86 @@
+"""R0 as the spectral radius of the next-generation matrix F V⁻¹, both found by autodiff.
+
+P. van den Driessche and J. Watmough (2002), Mathematical Biosciences 180, 29-48.
+"""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.flatten_util import ravel_pytree
+
+from jaxepi.models.flows import dynamics, transmission
+from jaxepi.models.flows.blueprint import SCALE
+from jaxepi.models.flows.evaluate import People, Scope
+
+SQUARINGS = 40  # the radius is then exact to about 2⁻⁴⁰
+SLOWEST_EXIT = 1e-12  # keeps R0 finite if nobody ever recovers
+
+
+def reproduction_number(scope: Scope, people: People) -> Any:
+    """R0 with everyone susceptible, no lockdown and policies at their declared values."""
+    plan = scope.plan
+    normal = {
+        name: np.reshape(value, jnp.shape(scope.names[name])) for name, value in plan.normal.items()
+    }
+    normal |= {"lockdown": np.zeros(())} if plan.regimes else {}
+    scope = scope.plus(normal | {SCALE: 1.0, "day": 0.0})
+    new, transfer = _linearised(scope, _all_susceptible(scope, people))
+    entered = {flow.target.compartment for flow in plan.infections if flow.target}
+    is_entry = [np.full(people[c].size, c in entered) for c in transmission.infected(plan)]
+    entries, identity = np.flatnonzero(np.concatenate(is_entry)), np.eye(len(new))
+    time_spent = jnp.linalg.solve(transfer + SLOWEST_EXIT * identity, identity[:, entries])
+    return spectral_radius(new[entries] @ time_spent)
+
+
+def spectral_radius(matrix: Any) -> Any:
+    """Gelfand's formula by repeated squaring, which unlike `eigvals` has all derivatives."""
+
+    def square(power: Any, weight: Any) -> tuple[Any, Any]:
+        norm = jnp.abs(power).sum()
+        norm = jnp.where(norm > 0, norm, 1.0)
+        return (power / norm) @ (power / norm), weight * jnp.log(norm)
+
+    if matrix.size == 1:
+        return matrix[0, 0]
+    last, logs = jax.lax.scan(square, matrix, 0.5 ** np.arange(SQUARINGS))
+    return jnp.where(jnp.any(last != 0), jnp.exp(logs.sum()), 0.0)
+
+
+def _all_susceptible(scope: Scope, people: People) -> People:
+    """Everyone back in the first susceptible compartment that they could have come from."""
+    plan, people = scope.plan, dict(people)
+    links = transmission.edges(plan.flows)
+    links += [(plan.vaccination.source, plan.vaccination.target)] if plan.vaccination else []
+    at_risk = {flow.source.compartment for flow in plan.infections if flow.source}
+    unplaced = plan.living
+    for home in (name for name in plan.living if name in at_risk and name in unplaced):
+        axes = plan.compartments[home].axes
+        for name in [c for c in unplaced if c in transmission.reachable([home], links)]:
+            unplaced.remove(name)
+            if name != home:
+                people[home] += scope.spread(plan.summed(people[name], axes), axes)
+                people[name] = jnp.zeros_like(people[name])
+    return people
+
+
+def _linearised(scope: Scope, people: People) -> tuple[Any, Any]:
+    """F, new infections, and V, all other movement, per person in each infected group."""
+    plan, names = scope.plan, transmission.infected(scope.plan)
+    some, as_compartments = ravel_pytree([people[name] for name in names])
+
+    def changes(infected: Any) -> tuple[Any, Any]:
+        now = people | dict(zip(names, as_compartments(infected), strict=True))
+        amounts = dynamics.flows_a_day(scope.at(now, 0.0), None)
+
+        def part(infection: bool) -> Any:
+            pairs = zip(plan.flows, amounts, strict=True)
+            net = dynamics.net_change(
+                plan, [a * (bool(f.infection) == infection) for f, a in pairs]
+            )
+            return ravel_pytree([net.get(name, 0 * now[name]) for name in names])[0]
+
+        return part(True), -part(False)
+
+    return jax.jacfwd(changes)(jnp.zeros_like(some))

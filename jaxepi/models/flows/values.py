@@ -1,0 +1,88 @@
+"""The values of a declared model: as written, in its scenarios, and from data series."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from jaxepi.core.daily import Daily
+from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.model import MOST_DAYS
+from jaxepi.core.scenario import BASELINE
+from jaxepi.core.study import plain
+from jaxepi.models.flows.written import Written
+from jaxepi.models.values import resolve
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from jaxepi.models.flows.model import FlowModel
+
+
+def accepted(model: "FlowModel", name: str, written: Any) -> Any:
+    """A written value as the model stores it."""
+    declared, shape = model.declaration(name), model.shape_of(name)
+    if not isinstance(written, Mapping):
+        value = model._dates_as_days(written) if declared.unit == "day" else written
+        return declared.accept(name, value, shape)
+    labels = model.labels()[declared.axes[0]] if declared.axes else ()
+    if labels and set(map(str, written)) <= set(labels):
+        return declared.accept(name, _by_label(model, name, written, labels), shape)
+    # A path must reach its last given day, since the run may later be made longer.
+    long_enough = model._with(days=min(_last_day(model, written) + 1, MOST_DAYS))
+    resolved = resolve(long_enough, {name: written})
+    if name not in resolved:
+        raise InputError(f"{name} needs a value for each of {', '.join(labels)}.")
+    return declared.accept(name, resolved[name], shape)
+
+
+def _by_label(model: "FlowModel", name: str, written: Any, labels: tuple[str, ...]) -> Any:
+    given = {str(label): value for label, value in written.items()}
+    if missing := [label for label in labels if label not in given]:
+        raise InputError(f"{name} has no value for {', '.join(missing)}. Give one for each group.")
+    start = f"{name[:-1]}," if name.endswith("]") else f"{name}["
+    parts = [accepted(model, f"{start}{label}]", given[label]) for label in labels]
+    if not any(isinstance(part, Daily) for part in parts):
+        return np.stack(parts)
+    paths = [part if isinstance(part, Daily) else Daily(part[None]) for part in parts]
+    days = max(len(path.values) for path in paths)
+    return Daily(np.stack([path.first(days) for path in paths], axis=1))
+
+
+def _last_day(model: "FlowModel", knots: Mapping[Any, Any]) -> int:
+    times = [key for key in knots if str(key).lstrip("-")[:1].isdecimal()]
+    return max([0, *(int(t) if str(t).lstrip("-").isdecimal() else model.day_of(t) for t in times)])
+
+
+def changed(model: "FlowModel", written: Mapping[str, Any]) -> "FlowModel":
+    return model.replace(resolve(model, written))
+
+
+def scenarios(model: "FlowModel", section: Written) -> tuple[dict[str, Any], list["FlowModel"]]:
+    """Each scenario's meaning and changes, and the model that each gives."""
+    declared, variants = {}, []
+    for name, entry in section.entries("{closed: {beta: 0.2}}").items():
+        if name in (BASELINE, "all"):
+            raise entry.error(f"'{name}' cannot name a scenario. Choose another name.")
+        changes = {key: plain(value.value) for key, value in entry.entries("{beta: 0.2}").items()}
+        meaning = str(changes.pop("meaning", ""))
+        with entry.blamed():
+            variants.append(changed(model, changes))
+        declared[name] = (meaning, changes)
+    return declared, variants
+
+
+def following(model: "FlowModel", observed: "pd.DataFrame") -> dict[str, Daily]:
+    """A path for each parameter that follows a series: straight lines across the gaps, and the
+    first and last reports held before and after."""
+    paths = {}
+    for name, series in model.blueprint.series.items():
+        if series not in observed:
+            place = model.blueprint.places[name]
+            raise InputError(f"{place}: {unknown('series in the data', series, observed.columns)}")
+        reports = observed[series].dropna()
+        dated = reports.index.dtype.kind == "M"
+        days = [model.day_of(when) for when in reports.index] if dated else reports.index
+        every_day = np.arange(max(max(days), 0) + 1)
+        paths[name] = Daily(np.interp(every_day, days, reports.to_numpy(float)))
+    return paths
