@@ -102,28 +102,33 @@ class Table:
     heading: str = ""
     delimiter: str | None = None
 
+    @cached_property
     def header(self) -> Cells:
         """The titles, with no rows."""
         titles = [clean(title) for title in self.titles]
         return Cells(self.name, titles, [], np.zeros(0, int), self.heading, self.delimiter)
 
-    def read(self, keep: Callable[[Cells], np.ndarray] | None = None) -> Cells:
+    def each_piece(self, keep: Callable[[Cells], np.ndarray] | None = None) -> Iterator[Cells]:
         """All rows but the empty ones and footnotes; `keep` thins each piece as it comes."""
         if len(self.titles) > limits.COLUMNS:
             raise InputError(
                 f"{self.name}: over the limit of {limits.COLUMNS:,} columns. Put dates in rows."
             )
-        titles = self.header().titles
-        kept: list[Cells] = []
-        rows = 0
+        header = self.header
         for piece in self.pieces:
             *columns, lines = (_whole(column) for column in piece.columns)
-            cells = Cells(
-                self.name, titles, columns, lines.to_numpy(), self.heading, self.delimiter
-            )
+            cells = dataclasses.replace(header, columns=columns, lines=lines.to_numpy())
             cells = cells.take(keep(cells)) if keep else cells
-            kept.append(cells.take(~_is_filler(cells)))
-            rows += len(kept[-1])
+            yield cells.take(~_is_filler(cells))
+
+    def read(self, keep: Callable[[Cells], np.ndarray] | None = None) -> Cells:
+        """The pieces joined."""
+        titles = self.header.titles
+        kept: list[Cells] = []
+        rows = 0
+        for cells in self.each_piece(keep):
+            kept.append(cells)
+            rows += len(cells)
             if rows * len(titles) > limits.KEPT_CELLS:
                 raise InputError(
                     f"{self.name}: over the limit of {limits.KEPT_CELLS:,} cells kept in memory. "

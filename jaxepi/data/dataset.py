@@ -2,6 +2,7 @@
 
 import dataclasses
 import datetime
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
@@ -118,6 +119,11 @@ class Dataset:
             table=self.table[self.table["date"] <= last].reset_index(drop=True),
             _gdp={place: index for place, index in ended.items() if len(index)},
         )
+
+    def only(self, countries: Sequence[str]) -> "Dataset":
+        """The rows of some places."""
+        rows = self.table["country"].isin([*countries, *map(place_code, countries)])
+        return dataclasses.replace(self, table=self.table[rows].reset_index(drop=True))
 
     def _code(self, country: str) -> str:
         code = country if country in self._rows else place_code(country)

@@ -80,14 +80,6 @@ def is_date(text: str) -> bool:
     return spelling is not None and spelling.style != "serial"
 
 
-def quarter_start(text: str) -> int | None:
-    if match := QUARTER.fullmatch(text):
-        return day_number(
-            int(match["year"] or match["y"]), 3 * int(match["quarter"] or match["q"]) - 2, 1
-        )
-    return None
-
-
 def week_end(year: int, week: int) -> int | None:
     try:
         return datetime.date.fromisocalendar(year, week, 7).toordinal() - EPOCH
@@ -108,8 +100,9 @@ def spell(text: str) -> Spelling | None:
         return _certain("week", week_end(int(match[1]), int(match[2])))
     if match := re.fullmatch(r"(\d{4})[-/M](\d\d)", text):
         return _certain("month", _month_end(int(match[1]), int(match[2])))
-    if (quarter := quarter_start(text)) is not None:
-        return _certain("quarter", quarter)
+    if match := QUARTER.fullmatch(text):
+        year, quarter = match["year"] or match["y"], match["quarter"] or match["q"]
+        return _certain("quarter", _month_end(int(year), 3 * int(quarter)))
     return _with_month_name(text)
 
 

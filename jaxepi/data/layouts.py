@@ -1,10 +1,8 @@
 """The shapes of a dated table: a column per series, per date or per place, or one of values."""
 
 import dataclasses
-from collections.abc import Callable
 
 import numpy as np
-import pyarrow as pa
 
 from jaxepi.core.errors import InputError
 from jaxepi.data import vocabulary as words
@@ -213,19 +211,4 @@ def _by_variable(
 
 
 def _stacked(cells: Cells, columns: list[int], whole: bool, findings: Findings) -> np.ndarray:
-    """Several columns end to end, read as one so that they share a decimal mark."""
-
-    def reader(table: Cells) -> Callable[..., np.ndarray]:
-        return NumberReader(table, findings.options.decimal, findings.log).read
-
-    arrays = [cells.columns[column] for column in columns]
-    if len(columns) == 1 or len({array.type for array in arrays}) > 1:
-        return np.concatenate([reader(cells)(column, whole=whole) for column in columns])
-    stack = dataclasses.replace(
-        cells,
-        titles=[VALUE],
-        columns=[pa.concat_arrays(arrays)],
-        lines=np.tile(cells.lines, len(columns)),
-        stacked_titles=tuple(cells.titles[column] for column in columns),
-    )
-    return reader(stack)(0, whole=whole)
+    return NumberReader(cells, findings.options.decimal, findings.log).read_stacked(columns, whole)

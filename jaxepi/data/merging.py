@@ -162,9 +162,16 @@ def _ranked(records: list[Record], place: str, series: str, findings: Findings) 
             record.is_sum_of_parts,
             record.days[-1] < end - SAME_END_DAYS,
             -sources.count(record.source),
-            -len(record.days),
+            -_reports(record, series),
         ),
     )
+
+
+def _reports(record: Record, series: str) -> int:
+    """Weekly sums padded with zeros must not pass for daily counts."""
+    if series not in COUNT_SERIES:
+        return len(record.days)
+    return np.count_nonzero(np.nan_to_num(new_counts(record.values, record.totals)[0]))
 
 
 def _yields(record: Record, records: list[Record]) -> bool:

@@ -1,5 +1,6 @@
 """Numbers from cells, whatever their decimal mark, grouping and minus sign."""
 
+import dataclasses
 import re
 from typing import Any
 
@@ -95,6 +96,20 @@ class NumberReader:
                 "is not a finite number. Correct it or leave it blank.",
             )
         return values
+
+    def read_stacked(self, columns: list[int], whole: bool = False) -> np.ndarray:
+        """Several columns end to end, read as one so that they share a decimal mark."""
+        arrays = [self.cells.columns[column] for column in columns]
+        if len(columns) == 1 or len({array.type for array in arrays}) > 1:
+            return np.concatenate([self.read(column, whole=whole) for column in columns])
+        stack = dataclasses.replace(
+            self.cells,
+            titles=[""],
+            columns=[pa.concat_arrays(arrays)],
+            lines=np.tile(self.cells.lines, len(columns)),
+            stacked_titles=tuple(self.cells.titles[column] for column in columns),
+        )
+        return NumberReader(stack, self.decimal, self.log).read(0, whole=whole)
 
     def _plain(self, texts: pa.Array) -> pa.Array | None:
         """The quick way, for bare numbers whose points cannot be separators of thousands."""

@@ -59,6 +59,9 @@ def read_data(
     several = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not several:
         raise InputError("No data were given. Pass a file, a folder or a DataFrame.")
+    if len(several) == 1 and isinstance(dataset := several[0], Dataset):
+        dataset = dataset.only(options.places) if options.places else dataset
+        return dataset if until is None else dataset.until(until)
     for number, source in enumerate(several, 1):
         if isinstance(source, str | os.PathLike):
             _read_path(Path(source).expanduser(), findings, checksums)

@@ -30,7 +30,7 @@ BIS_GROWTH_TITLES = ["", "mobavg", "growth", "ymratio"]
 def read_table_into(table: Table, findings: Findings) -> None:
     """Add what a table holds to the findings, reading only the rows that are wanted."""
     table = _retitled(table)
-    header = table.header()
+    header = table.header
     findings.titles_seen.update(dict.fromkeys(header.titles))
     for what, keys in OTHER_TABLES.items():
         if keys & set(header.keys):
@@ -53,7 +53,7 @@ def read_table_into(table: Table, findings: Findings) -> None:
 
 
 def _retitled(table: Table) -> Table:
-    if table.header().keys == BIS_GROWTH_TITLES:
+    if table.header.keys == BIS_GROWTH_TITLES:
         return dataclasses.replace(table, titles=["country", "", "growth_revision", "ym_ratio"])
     return table
 

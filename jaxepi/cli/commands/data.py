@@ -1,0 +1,126 @@
+"""`jaxepi data`: see what was understood of some files, and fetch the public ones."""
+
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from jaxepi.cli import options, terminal
+from jaxepi.cli.tool import pairs
+from jaxepi.core.errors import InputError, unknown
+
+if TYPE_CHECKING:
+    from jaxepi.data.dataset import Dataset
+
+app = typer.Typer(help="Tidy and check data files, or download the public ones.", no_args_is_help=True)
+
+Files = Annotated[
+    list[Path] | None,
+    typer.Argument(metavar="FILE...", help="Files or folders. Default: the downloaded sources."),
+]
+Show = Annotated[
+    str | None,
+    typer.Option(
+        metavar="series|facts|ages|fatality-factors",
+        help="Which table to print. Default: the first of these that has rows.",
+    ),
+]
+Sources = Annotated[
+    list[str] | None,
+    typer.Argument(metavar="SOURCE...", help="owid, jhu, mobility, population, bis. Default: all."),
+]
+Refresh = Annotated[bool, typer.Option("--refresh", help="Fetch again what is already there.")]
+Listing = Annotated[bool, typer.Option("--list", help="Only print the addresses and terms.")]
+Mirror = Annotated[
+    str | None, typer.Option(metavar="URL", help="Fetch each file as URL/SOURCE/FILE instead.")
+]
+
+
+@app.command()
+def tidy(
+    files: Files = None,
+    country: options.Country = None,
+    until: options.Until = None,
+    show: Show = None,
+    column: options.Column = None,
+    date_order: options.DateOrder = None,
+    counts: options.Counts = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Print what was understood as CSV: country, date, and a column per series."""
+    from jaxepi.data.safe_csv import write_csv
+    from jaxepi.data.tidy import TABLES
+
+    if show is not None and show not in TABLES:
+        raise unknown("table", show, TABLES)
+    reading = {"date_order": date_order, "counts": counts, "decimal": decimal, "encoding": encoding}
+    dataset = _read(files, country, until, column, reading)
+    tables = {name: make(dataset) for name, make in TABLES.items() if show in (None, name)}
+    shown, *others = [name for name, table in tables.items() if len(table)] or list(tables)[:1]
+    write_csv(tables[shown], sys.stdout)
+    _remark(dataset)
+    if others:
+        terminal.say(f"Note: There is more to see with --show {', --show '.join(others)}.", "dim")
+
+
+@app.command()
+def check(
+    files: Files = None,
+    country: options.Country = None,
+    until: options.Until = None,
+    column: options.Column = None,
+    date_order: options.DateOrder = None,
+    counts: options.Counts = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+) -> None:
+    """Describe coverage, gaps, corrections, backlogs and changes of cadence."""
+    from jaxepi.data.check import check_data, in_words
+
+    reading = {"date_order": date_order, "counts": counts, "decimal": decimal, "encoding": encoding}
+    dataset = _read(files, country, until, column, reading)
+    print(in_words(check_data(dataset), dataset))
+    _remark(dataset)
+
+
+@app.command()
+def download(
+    sources: Sources = None, refresh: Refresh = False, listing: Listing = False, mirror: Mirror = None
+) -> None:
+    """Fetch the public sources into a cache, so that models run without --data."""
+    from jaxepi.data import download as fetching
+    from jaxepi.data.sources import chosen_sources
+
+    for source in chosen_sources(sources):
+        print(f"{source.name}: {source.about}\n  Terms: {source.terms}", flush=True)
+        for file in source.files if listing else ():
+            print(f"  {file.address}")
+    if not listing:
+        fetching.download(sources, refresh=refresh, mirror=mirror)
+        terminal.say(f"Saved in {fetching.cache_folder()}. Try: jaxepi run bis --country DE")
+
+
+def _read(
+    files: list[Path] | None,
+    countries: list[str] | None,
+    until: str | None,
+    columns: list[str] | None,
+    reading: dict[str, Any],
+) -> "Dataset":
+    from jaxepi.data.download import cached_sources
+    from jaxepi.data.reader import read_data
+
+    if not (sources := files or cached_sources()):
+        raise InputError("Name a file or folder, or fetch the public sources: jaxepi data download")
+    chosen = pairs(columns, "--column")
+    return read_data(sources, countries=countries, until=until, columns=chosen, **reading)
+
+
+def _remark(dataset: "Dataset") -> None:
+    sys.stdout.flush()
+    for note in dataset.notes:
+        terminal.say(f"Note: {note}", "dim")
+    for warning in dataset.warnings:
+        terminal.say(f"Warning: {warning}", "yellow")

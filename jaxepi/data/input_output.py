@@ -1,0 +1,189 @@
+"""Input-output tables: a matrix with titles on both axes, or a long list of its cells."""
+
+import dataclasses
+import os
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.core.errors import InputError, unknown
+from jaxepi.data.cells import Cells
+from jaxepi.data.numerals import NumberReader
+from jaxepi.data.remarks import Log, listed, quoted
+from jaxepi.data.tables import read_cells
+from jaxepi.data.vocabulary import VALUE_TITLES, key
+
+ROW_TITLES = ("prodna", "prdava", "indava", "ukrow", "row", "from", "seller", "supplier", "origin")
+COLUMN_TITLES = ("induse", "prduse", "ukcol", "col", "column", "to", "buyer", "user", "destination")
+TOTAL = re.compile(r"(cpa_?|grand )?(totals?\b.*|sum)", re.IGNORECASE)
+DERIVED = re.compile("inverse|coefficient|multiplier", re.IGNORECASE)
+
+
+@dataclasses.dataclass(frozen=True, eq=False)
+class InputOutput:
+    """Money flows from each row to each column. The industries come first on both axes."""
+
+    source: str
+    table: pd.DataFrame
+    industries: list[str]
+    labels: dict[str, str]
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def flows(self) -> pd.DataFrame:
+        """Sales between industries. A blank is no sale."""
+        return self.table.loc[self.industries, self.industries].fillna(0.0)
+
+    def row(self, title: str) -> pd.Series:
+        """A row such as wages, for each industry."""
+        return self.table.loc[self._title("row", self.table.index, title), self.industries]
+
+    def column(self, title: str) -> pd.Series:
+        """A column such as exports, for each industry."""
+        return self.table.loc[self.industries, self._title("column", self.table.columns, title)]
+
+    def _title(self, axis: str, titles: pd.Index, title: str) -> str:
+        by_label = {self.labels[own]: own for own in titles if own in self.labels}
+        if found := matching(titles, title) or by_label.get(matching(by_label, title) or ""):
+            return found
+        raise InputError(f"{self.source}: {unknown(axis, title, titles)}")
+
+
+def matching(titles: Iterable[str], title: object) -> str | None:
+    """The one of `titles` that is `title`, whatever its letter case, spacing and punctuation."""
+    titles, title = list(titles), str(title)
+    if title in titles:
+        return title
+    alike = [own for own in titles if _identity(own) == _identity(title)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def read_input_output(
+    path: str | os.PathLike[str],
+    *,
+    delimiter: str | None = None,
+    quote: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    indicator: str | None = None,
+) -> InputOutput:
+    """Read a table of flows. `indicator` picks among the tables of a long file that has several.
+
+    A stated `delimiter` or `quote` is used only if the file's own cannot be made out.
+    """
+    try:
+        return _read(path, decimal, indicator, encoding=encoding)
+    except InputError as error:
+        if not (delimiter or quote) or {len(mark) for mark in (delimiter, quote) if mark} != {1}:
+            raise
+        try:
+            dialect = {"delimiter": delimiter, "quote": quote, "encoding": encoding}
+            return _read(path, decimal, indicator, **dialect)
+        except InputError:
+            raise error from None
+
+
+def _read(
+    path: str | os.PathLike[str], decimal: str | None, indicator: str | None, **dialect: str | None
+) -> InputOutput:
+    log = Log()
+    cells = read_cells(path, log, **dialect)
+    if not len(cells):
+        raise InputError(f"{cells.name}: there are no rows under the titles.")
+    row, column, value = map(cells.find, (ROW_TITLES, COLUMN_TITLES, VALUE_TITLES))
+    if row is None or column is None or value is None:
+        table, labels = _from_matrix(cells, decimal, log)
+    else:
+        cells = _one_table(cells, indicator, log)
+        table, labels = _from_list(cells, (row, column, value), decimal, log)
+    table = table.rename(columns=_as_in_rows(table))
+    industries = [t for t in table.index if t in table.columns and not TOTAL.fullmatch(t)]
+    if not industries:
+        raise InputError(
+            f"{cells.name}: no title is both a row's and a column's, so this is not an "
+            "input-output table. Give the industries the same titles on both axes."
+        )
+    rows, columns = ([*industries, *axis.drop(industries)] for axis in table.axes)
+    table = table.loc[rows, columns]
+    notes, warnings = log.notes.sentences(), log.warnings.sentences()
+    return InputOutput(cells.name, table, industries, labels, notes, warnings)
+
+
+def _identity(title: str) -> tuple[str, ...]:
+    """Codes keep their numbers apart (10.1 is not 101), but not their leading zeros."""
+    return (re.sub(r"\d", "", key(title)), *(n.lstrip("0") for n in re.findall(r"\d+", title)))
+
+
+def _as_in_rows(table: pd.DataFrame) -> dict[str, str]:
+    unmatched = table.index.difference(table.columns)
+    found = {title: matching(unmatched, title) for title in table.columns.difference(table.index)}
+    once = [title for title in found.values() if list(found.values()).count(title) == 1]
+    return {title: row for title, row in found.items() if row and row in once}
+
+
+def _from_matrix(cells: Cells, decimal: str | None, log: Log) -> tuple[pd.DataFrame, dict]:
+    titles = set(map(_identity, filter(None, cells.titles)))
+    leading = range(min(3, len(cells.titles)))
+    shared = [len(titles & set(map(_identity, cells.distinct(n)[1]))) for n in leading]
+    names = int(np.argmax(shared))
+    numbers = NumberReader(cells, decimal, log)
+    worded = [n for n in leading if n != names and numbers.share_of_numbers(n) == 0]
+    columns = [
+        n
+        for n in range(names + 1, len(cells.titles))
+        if n not in worded and (cells.titles[n] or cells.where(n, bool).any())
+    ]
+    if not columns:
+        raise InputError(f"{cells.name}: there are no columns of numbers. Check the separator.")
+    values = numbers.read_stacked(columns).reshape(len(columns), -1).T
+    index = cells.texts(names)
+    kept = (index != "") | ~np.isnan(values).all(axis=1)
+    table = pd.DataFrame(values[kept], list(index[kept]), [cells.titles[n] for n in columns])
+    for axis, found in (("rows", table.index), ("columns", table.columns)):
+        if found.has_duplicates:
+            twice = quoted(found[found.duplicated()][0])
+            raise InputError(f"{cells.name}: two {axis} are titled {twice}. Rename or remove one.")
+    return table, dict(zip(index, cells.texts(worded[0]), strict=True)) if worded else {}
+
+
+def _one_table(cells: Cells, indicator: str | None, log: Log) -> Cells:
+    if (column := cells.find(("indicator",))) is None:
+        return cells
+    names = cells.distinct(column)[1]
+    if indicator is None:
+        found = [name for name in names if not DERIVED.search(name)]
+    else:
+        found = [name for name in names if indicator.casefold() in name.casefold()]
+    if len(found) != 1:
+        raise InputError(
+            f"{cells.name}: it holds the tables {listed(map(quoted, names))}. "
+            "Keep the rows of one, or name it as the `indicator`."
+        )
+    if len(names) > 1:
+        log.notes.add(f"Of the tables in {cells.name}, {quoted(found[0])} was read.")
+    return cells.take(cells.where(column, found[0].__eq__))
+
+
+def _from_list(
+    cells: Cells, columns: tuple[int, int, int], decimal: str | None, log: Log
+) -> tuple[pd.DataFrame, dict[str, str]]:
+    (row, row_titles), (column, column_titles) = map(cells.distinct, columns[:2])
+    repeats = pd.Series(row.astype(int) * len(column_titles) + column).duplicated().to_numpy()
+    if repeats.any():
+        at = int(repeats.argmax())
+        raise cells.error(
+            at,
+            columns[0],
+            f"meets {quoted(column_titles[column[at]])} for the second time. "
+            "Keep the rows of one country, year and unit.",
+        )
+    values = np.full((len(row_titles), len(column_titles)), np.nan)
+    values[row, column] = NumberReader(cells, decimal, log).read(columns[2])
+    labels: dict[str, str] = {}
+    for axis in columns[:2]:
+        if (label := cells.find([cells.keys[axis] + end for end in ("lab", "label")])) is not None:
+            labels = dict(zip(cells.texts(axis), cells.texts(label), strict=True)) | labels
+    return pd.DataFrame(values, row_titles, column_titles), labels
