@@ -25,3 +25,11 @@ def cli(capsys):
         return (status, *capsys.readouterr())
 
     return call
+
+
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    """Keep tests away from the user's downloads and compiled programs."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("JAXEPI_CACHE", str(tmp_path_factory.mktemp("cache")))
+        yield

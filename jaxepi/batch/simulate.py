@@ -51,10 +51,10 @@ class Run(Result):
         return brief_table(self.study.model, self.summary)
 
     def files(self) -> Mapping[str, Any]:
-        files: dict[str, Any] = {}
+        files = dict(self.study.model.joint_tables(self.study.cases, self.paths))
         for case in self.study.cases:
             folder = "" if case is self.study.cases[0] else f"{safe_name(case.title)}/"
-            own = case.model.extra_tables()
+            own = case.model.extra_tables(rows_of(self.paths, case))
             files |= {folder + name: table for name, table in own.items()}
         return files
 

@@ -127,8 +127,12 @@ class Model(eqx.Module):
         """Warnings about one finished run, given its columns as NumPy values."""
         return []
 
-    def extra_tables(self) -> Mapping[str, Any]:
-        """Tables, by file name, that a saved run of this model has besides the usual ones."""
+    def extra_tables(self, paths: Any) -> Mapping[str, Any]:
+        """More tables to save with one run, by file name, given its rows of the paths table."""
+        return {}
+
+    def joint_tables(self, cases: Any, paths: Any) -> Mapping[str, Any]:
+        """More tables to save, by file name, that need all countries and scenarios at once."""
         return {}
 
     def declarations(self) -> Mapping[str, Parameter | Option]:

@@ -67,6 +67,8 @@ class Study:
     warnings: tuple[str, ...] = ()
     unusable: Mapping[str, str] = field(default_factory=dict)
     """Countries that were asked for by name and could not be set up, each with the reason."""
+    origin: Mapping[str, Any] = field(default_factory=dict)
+    """The model and data as they were passed, since `settings` cannot hold Python objects."""
     absent: str | None = None
     """Why there are no cases, in a result that was reopened without its model or data."""
 

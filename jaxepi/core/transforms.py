@@ -16,7 +16,7 @@ EDGE = 1e-9  # a value on its bound has no image, so it is moved this far inside
 def constrain(free: Any, low: Any, high: Any) -> Array:
     """Elementwise: logistic between two ends, exponential from one, else the identity."""
     has_low, has_high, low, high = _ends(low, high)
-    one_sided = jnp.exp(jnp.where(has_low ^ has_high, free, 0.0))
+    one_sided = jnp.exp(jnp.where(has_low ^ has_high, jnp.where(has_low, free, -free), 0.0))
     inside = jnp.where(has_low, low + one_sided, jnp.where(has_high, high - one_sided, free))
     return jnp.where(has_low & has_high, low + (high - low) * jax.nn.sigmoid(free), inside)
 

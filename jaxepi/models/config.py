@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from jaxepi.core.errors import InputError
-from jaxepi.core.study import CONFIG_VERSION
+from jaxepi.core.study import CONFIG_VERSION, plain
 
 RUN_RECORD, FIT_RECORD = "run.json", "fit.json"
 FIT_VERSION = 1
@@ -39,8 +39,11 @@ def read_config(config: str | Path | Mapping[str, Any]) -> dict[str, Any]:
     return _beside_file(_sectioned({} if content is None else content, str(path)), path.parent)
 
 
-def read_fit(folder: str | Path) -> dict[str, Any]:
-    """The settings of a saved fit, with its `estimates`: per country, the fitted `parameters`."""
+def read_fit(folder: Any) -> dict[str, Any]:
+    """The settings of a fit or of its folder, with `estimates`: each country's `parameters`."""
+    if hasattr(folder, "record"):
+        record = plain(folder.record())
+        return _sectioned({**record["settings"], "estimates": record["estimates"]}, "fit")
     path = Path(folder) / FIT_RECORD if Path(folder).is_dir() else Path(folder)
     if not path.is_file():
         raise InputError(f"{folder} holds no {FIT_RECORD}. Give the --out folder of `jaxepi fit`.")

@@ -10,14 +10,15 @@ from typing import Any
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.model import MOST_DAYS, Model
 from jaxepi.core.parameters import Option
+from jaxepi.core.result import Result
 from jaxepi.core.scenario import BASELINE, Scenario
 from jaxepi.core.study import CONFIG_VERSION, Case, Study, plain
 from jaxepi.models import catalog
 from jaxepi.models.config import READING, place_of, read_config, read_fit
 from jaxepi.models.request import Request
-from jaxepi.models.values import resolve
+from jaxepi.models.values import layered, resolve
 
-ModelLike = str | Path | Model | Study
+ModelLike = str | Path | Model | Study | Result
 # A run that continues from a fit keeps its data and parameters, but has its own horizon.
 _KEPT_FROM_FIT = (
     "model",
@@ -42,7 +43,7 @@ def prepare(
     scenario: str | Sequence[str] | None = None,
     set: Mapping[str, Any] | None = None,
     config: str | Path | Mapping[str, Any] | None = None,
-    fit: str | Path | None = None,
+    fit: str | Path | Result | None = None,
     as_published: bool = False,
     seed: int | None = None,
     columns: Mapping[str, str] | None = None,
@@ -84,17 +85,25 @@ def prepare(
         notes=tuple(request.notes),
         warnings=tuple(request.warnings),
         unusable=request.unusable,
+        origin={"model": model, "data": data},
     )
 
 
 def as_study(model: ModelLike, **settings: Any) -> Study:
     """What a tool makes of its first argument."""
     settings = {name: value for name, value in settings.items() if value is not None}
-    if not isinstance(model, Study):
+    if not isinstance(model, Study | Result):
         return prepare(model, **settings)
-    if settings:
-        raise InputError(f"Pass {', '.join(settings)} to `prepare`, which made this study.")
-    return model
+    study = model if isinstance(model, Study) else model.study
+    if study.absent:
+        raise InputError(study.absent)
+    if not settings:
+        return study
+    if hasattr(model, "record"):
+        return prepare(**{**study.origin, "fit": model, **settings})
+    if "config" in settings:
+        raise InputError("Pass `config` to `prepare`, which made this study.")
+    return prepare(**{**study.origin, "config": study.settings, **settings})
 
 
 def _merged(given: dict[str, Any], config: Any, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -129,16 +138,23 @@ def _request(settings: dict[str, Any]) -> Request:
 
 
 def _values_for(country: str | None, settings: dict[str, Any]) -> dict[str, Any]:
-    values = dict(settings["before_fit"]) | _estimates_for(country, settings)
-    values |= settings["parameters"]
-    for place, own in settings.get("countries", {}).items():
-        values |= own if _code(place) == country else {}
-    return values | settings["set"]
+    own = [v for place, v in settings.get("countries", {}).items() if _code(place) == country]
+    fitted = _estimates_for(country, settings).get("parameters", {})
+    return layered(settings["before_fit"], fitted, settings["parameters"], *own, settings["set"])
 
 
 def _estimates_for(country: str | None, settings: dict[str, Any]) -> dict[str, Any]:
     by_country = {entry.get("country"): entry for entry in settings.get("estimates", [])}
-    return by_country.get(country, by_country.get(None, {})).get("parameters", {})
+    return by_country.get(country, by_country.get(None, {}))
+
+
+def _as_fitted(case: Case, settings: dict[str, Any]) -> Case:
+    """Of several readings of the data, the one that the fit chose."""
+    chosen = _estimates_for(case.country, settings).get("facts")
+    for reading in (case, *case.alternatives) if chosen and case.alternatives else ():
+        if all(plain(reading.facts.get(name)) == value for name, value in chosen.items()):
+            return dataclasses.replace(reading, alternatives=())
+    return case
 
 
 def _located(model: str | Path, settings: dict[str, Any]) -> str:
@@ -154,7 +170,7 @@ def _located(model: str | Path, settings: dict[str, Any]) -> str:
 
 
 def _with_values(case: Case, request: Request, settings: dict[str, Any]) -> Case:
-    written = request.values(case.country)
+    case, written = _as_fitted(case, settings), request.values(case.country)
     places = settings["places"] | dict.fromkeys(settings["set"], "--set")
     model = _replaced(case.baseline, written, places)
     warnings = case.warnings
@@ -215,7 +231,7 @@ def _recorded(model: str | Path | Model, settings: dict[str, Any]) -> dict[str, 
     record = {
         name: v for name, v in settings.items() if name not in ("set", "before_fit", "places")
     }
-    own = settings["parameters"] | settings["set"]
+    own = layered(settings["parameters"], settings["set"])
     estimated = {
         name for entry in settings.get("estimates", []) for name in entry.get("parameters", {})
     }
@@ -226,10 +242,10 @@ def _recorded(model: str | Path | Model, settings: dict[str, Any]) -> dict[str, 
         } | earlier
         earlier |= {"first_date": model.date_of(0)} if model.first_date is not None else {}
         record |= {} if record.keys() & {"end", "days"} else {"days": model.days}
-    record["parameters"] = {name: v for name, v in earlier.items() if name not in estimated} | own
+    record["parameters"] = layered({n: v for n, v in earlier.items() if n not in estimated}, own)
     if "countries" in record:
         record["countries"] = {
-            place: {**v, **settings["set"]} for place, v in record["countries"].items()
+            place: layered(v, settings["set"]) for place, v in record["countries"].items()
         }
     files = [
         source for source in _several(record.pop("data", None)) if isinstance(source, str | Path)

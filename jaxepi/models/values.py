@@ -25,6 +25,15 @@ def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, 
     return values
 
 
+def layered(*layers: Mapping[str, Any]) -> dict[str, Any]:
+    """Later values win, and a whole array also replaces earlier entries such as `fatality[old]`."""
+    values: dict[str, Any] = {}
+    for layer in layers:
+        kept = (name for name in values if str(name).partition("[")[0] not in layer)
+        values = {name: values[name] for name in kept} | dict(layer)
+    return values
+
+
 def resolve(model: Model, written: Mapping[str, Any]) -> dict[str, Any]:
     """Written values as `model.replace` takes them.
 

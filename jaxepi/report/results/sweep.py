@@ -12,6 +12,7 @@ from jaxepi.report.pages import Section
 from jaxepi.report.results.run import caption
 
 MOST_CURVES = 6
+MOST_TICKS = 6
 
 
 def sections(sweep: Sweep) -> Iterator[Section]:
@@ -43,6 +44,9 @@ def _heat_map(sweep: Sweep, figure: str, across: str, up: str) -> Figure:
     levels, values = sweep.digest.levels, sweep.digest.mean(figure, across, up).T
     cells = axes.pcolormesh(levels[across], levels[up], values, shading="nearest", rasterized=True)
     axes.grid(False)
+    for axis, name in ((axes.xaxis, across), (axes.yaxis, up)):
+        if len(levels[name]) <= MOST_TICKS:
+            axis.set_ticks(levels[name])
     axes.figure.colorbar(cells, label=unit, format=FuncFormatter(charts.short_number))
     return charts.finish(axes)
 
