@@ -20,7 +20,7 @@ FEW_SUSCEPTIBLE = 0.1
 
 def exhaustion_day(model: "BIS", rate: np.ndarray, susceptible: np.ndarray) -> float:
     """The first sample day on which the filter has too few susceptibles to follow the data."""
-    few = susceptible < FEW_SUSCEPTIBLE * on_day(model, 0).population
+    few = susceptible < FEW_SUSCEPTIBLE * susceptible[0]
     days = np.flatnonzero(few & (rate >= RATE_BOUNDS[1]))
     days = days[(days >= model.sample.first_day) & (days <= model.sample.last_day)]
     return float(days[0]) if len(days) else NEVER
@@ -74,6 +74,11 @@ def about_run(model: "BIS", summary: Mapping[str, Any], paths: Mapping[str, Any]
         doubts.append(
             f"mobility_weight (φ) sits on its floor of {LEAST_WEIGHT:g}: the model sees too few "
             "deaths at stake to explain recent mobility, and projects a more open society."
+        )
+    if paths["vaccinated"].min() < 0:
+        doubts.append(
+            "The number of vaccinated people falls below zero, because the original program "
+            "undoes vaccinations that exceed the contracts. Drop --as-published to avoid this."
         )
     if (paths["infection_rate"][paths["projected"] > 0] < 1e-9).any():
         doubts.append(

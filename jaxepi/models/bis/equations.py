@@ -112,7 +112,9 @@ def advance(
     still_vaccinated = (1 - waning_rate) * people.vaccinated
     at_risk = (1 - hazard) * people.susceptible
     at_risk += waning_rate * (people.recovered + people.vaccinated)
-    vaccinations = jnp.clip(vaccinations, -still_vaccinated, at_risk)
+    vaccinations = jnp.minimum(vaccinations, at_risk)
+    if not model.as_published:  # a revision of the data cannot take back more than there is
+        vaccinations = jnp.maximum(vaccinations, -still_vaccinated)
     onsets = model.incubation_rate * people.exposed
     isolating = model.isolation_rate * people.infectious
     exit_rates = (*[model.death_rate] * 3, *[model.recovery_rate] * 2, model.discharge_rate)
