@@ -11,6 +11,7 @@ from jaxepi.models.parts.mobility import exponential_contacts
 PUBLISHED_GRID = np.linspace(-1, 0, 101)
 NEWTON_STEPS = 4
 TINY = 1e-100
+NEGLIGIBLE = 1e-12  # a cut in mobility that is reported as none
 
 
 class Tradeoff(NamedTuple):
@@ -65,7 +66,7 @@ def best_mobility(tradeoff: Tradeoff, weight: Any, lowest: Any) -> Any:
         return value / tangent(jnp.ones_like(value))
 
     root = jax.lax.custom_root(condition, jnp.zeros_like(lowest), solve, solve_linear)
-    return jnp.where(root > lowest, root, lowest)
+    return jnp.where(root > lowest, jnp.where(root < -NEGLIGIBLE, root, 0.0), lowest)
 
 
 def published_mobility(tradeoff: Tradeoff, weight: Any, lowest: Any) -> Any:

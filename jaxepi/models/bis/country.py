@@ -79,7 +79,7 @@ def read_country(request: Request, code: str) -> Country:
     if code not in dataset.countries:
         raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
     table = dataset.series(code)
-    counts = series.daily_counts(table, request.as_published, remarks)
+    counts = series.daily_counts(dataset, code, request.as_published, remarks)
     mobility = series.daily_mobility(table)
     counts = series.common_days(counts, mobility, remarks)
     population = _population(request, code, counts["cumulative_cases"].iloc[0])

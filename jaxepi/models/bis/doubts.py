@@ -37,6 +37,13 @@ def exhaustion(model: "BIS", day: float) -> str:
     )
 
 
+def loss_year_outside(model: "BIS") -> str:
+    return (
+        f"loss_year is {model.loss_year}, but the run covers {model.first_year} to "
+        f"{model.years()[-1]}, so it has no loss to report. Choose one of those, or a later --end."
+    )
+
+
 def about_estimate(model: "BIS", estimate: "Estimate", given: Mapping[str, Any]) -> list[str]:
     """Warnings that hold for every scenario of a country. `given` are the user's own values."""
     doubts = []
@@ -75,6 +82,8 @@ def about_run(model: "BIS", summary: Mapping[str, Any], paths: Mapping[str, Any]
             f"mobility_weight (φ) sits on its floor of {LEAST_WEIGHT:g}: the model sees too few "
             "deaths at stake to explain recent mobility, and projects a more open society."
         )
+    if model.loss_year not in model.years():
+        doubts.append(loss_year_outside(model))
     if paths["vaccinated"].min() < 0:
         doubts.append(
             "The number of vaccinated people falls below zero, because the original program "

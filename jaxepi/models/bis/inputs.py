@@ -36,6 +36,9 @@ def build(request: Request) -> list[Case]:
         for model, country in zip(models, countries, strict=True)
     ]
     models = [model.replace(values) for model, values in zip(models, given, strict=True)]
+    for model in models:
+        if model.loss_year not in model.years():
+            raise InputError(doubts.loss_year_outside(model))
     with progress("Estimating"):
         estimates = estimate_models(models, given)
     return [_case(*parts) for parts in zip(countries, models, given, estimates, strict=True)]

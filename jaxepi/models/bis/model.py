@@ -141,7 +141,7 @@ class BIS(Model):
     def summarize(self, tally: Tally) -> Values:
         by_year = dict(zip(self.years(), tally.state.yearly_loss, strict=True))
         return {
-            "output_loss_pct": by_year[self.loss_year],
+            "output_loss_pct": by_year.get(self.loss_year, 0.0),
             "confirmed_deaths": tally.last["cumulative_deaths"],
             "confirmed_cases": tally.last["cumulative_cases"],
             "projected_deaths": tally.last["cumulative_deaths"] - tally.state.sample_deaths,
@@ -196,11 +196,6 @@ class BIS(Model):
             raise InputError(
                 f"first_date cannot be changed: days are counted from {self.first_year}-01-01, "
                 "and the data decide when the epidemic starts."
-            )
-        if self.loss_year not in self.years():
-            raise InputError(
-                f"loss_year is {self.loss_year}, but the run covers {self.first_year} to "
-                f"{self.years()[-1]}. Choose one of those years, or a later --end."
             )
 
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.errors import InputError
+from jaxepi.data.dataset import Dataset
 from jaxepi.data.periods import spread_daily
 
 FIRST_CASES = 100
@@ -22,26 +23,25 @@ class Remarks:
     warnings: list[str] = field(default_factory=list)
 
 
-def daily_counts(series: pd.DataFrame, as_published: bool, remarks: Remarks) -> pd.DataFrame:
+def daily_counts(dataset: Dataset, code: str, as_published: bool, remarks: Remarks) -> pd.DataFrame:
     """New and cumulative `cases` and `deaths` on each day of the sample."""
-    for name in ("cases", "deaths"):
-        if name not in series:
-            raise InputError(f"The data have no {name} for it. Add a file with --data.")
-    new = {name: _every_day(series[name], as_published) for name in ("cases", "deaths")}
+    totals = {name: dataset.total(code, name) for name in ("cases", "deaths")}
+    new = {name: _every_day(dataset.as_stated(code, name), as_published) for name in totals}
     days = pd.date_range(new["cases"].index[0], min(s.index[-1] for s in new.values()), name="date")
-    counts = pd.DataFrame(new).reindex(days)
-    gaps = counts.isna()
-    counts = counts.interpolate(limit_area="inside").fillna(0.0)
-    for name in new:
-        totals = series.get(f"cumulative_{name}", pd.Series(dtype=float)).reindex(days)
+    reported = np.array([new[name].reindex(days) for name in new])
+    counts = {name: _filled(values) for name, values in zip(new, reported, strict=True)}
+    for name, total in totals.items():
         added = counts[name].cumsum()
-        counts[f"cumulative_{name}"] = added + (totals - added).ffill().bfill().fillna(0.0)
-    counts = counts[(counts["cumulative_cases"] > FIRST_CASES).cummax()]
-    if counts.empty:
-        raise InputError(f"It never has more than {FIRST_CASES} cases, where the sample starts.")
-    if gaps.loc[counts.index[0] :].to_numpy().any():
+        counts[f"cumulative_{name}"] = added + _filled(total.reindex(days).to_numpy() - added)
+    begun = np.maximum.accumulate(counts["cumulative_cases"] > FIRST_CASES)
+    if not begun.any():
+        raise InputError(
+            f"It never has more than {FIRST_CASES} cases while deaths are reported too, so its "
+            "sample cannot start."
+        )
+    if np.isnan(reported[:, begun]).any():
         remarks.notes.append("Days without a report of cases or deaths are interpolated.")
-    return counts
+    return pd.DataFrame(counts, days)[begun]
 
 
 def daily_mobility(series: pd.DataFrame) -> pd.Series:
@@ -121,6 +121,14 @@ def _every_day(counts: pd.Series, as_published: bool) -> pd.Series:
     reported = counts.dropna()
     is_daily = len(reported) == (reported.index[-1] - reported.index[0]).days + 1
     return reported if as_published and is_daily else spread_daily(counts)
+
+
+def _filled(values: np.ndarray) -> np.ndarray:
+    """Gaps interpolated, and zero before the first value."""
+    known = np.flatnonzero(~np.isnan(values))
+    if not known.size:
+        return np.zeros(len(values))
+    return np.interp(np.arange(len(values)), known, values[known], left=0.0)
 
 
 def _check_last_day(cases: pd.Series, remarks: Remarks) -> None:
