@@ -20,8 +20,8 @@ from jaxepi.data.periods import WEEK, spread_daily
 from jaxepi.data.places import place_code
 from jaxepi.data.remarks import Log
 from jaxepi.data.tables import open_tables, read_table
+from jaxepi.data.timing import AS_OF_TITLES
 
-AS_OF_TITLES = ("asof", "asofdate", "vintage")
 _ROW = ["country", "date", "series"]
 _DIALECT = ("date_order", "decimal", "encoding")
 
@@ -41,9 +41,12 @@ class Vintages:
     def series(self) -> list[str]:
         return list(self.log["series"].unique())
 
-    def as_of(self, date: Any = None) -> Dataset:
-        """What was known by the end of a date, or else at last."""
-        known = self.log if date is None else self.log[self.log["as_of"] <= as_date(date)]
+    def only(self, countries: Sequence[str]) -> "Vintages":
+        return Vintages(self.log[self.log["country"].isin(countries)])
+
+    def as_of(self, date: Any) -> Dataset:
+        """What was known by the end of a date."""
+        known = self.log[self.log["as_of"] <= as_date(date)]
         known = known.drop_duplicates(_ROW, keep="last").sort_values(_ROW)
         totals = known[known["cumulative"]].dropna(subset="value")
         known.loc[totals.index, "value"] = totals.groupby(["country", "series"])["value"].diff()
@@ -52,8 +55,8 @@ class Vintages:
 
 
 def read_vintages(sources: Sequence[Any], **reading: Any) -> Vintages:
-    """Files or tables with a place, a date, and a `value` or named series. `reading` has the
-    options of `read_data`. A table with no `as_of` column counts as known from the start."""
+    """Files or tables with `as_of`, a place, a date, and a `value` or named series. `reading` has the
+    options of `read_data`."""
     log = pd.concat([_long(source, reading) for source in sources], ignore_index=True)
     log = log.drop_duplicates().sort_values("as_of", kind="stable", ignore_index=True)
     conflicts = log[log.duplicated(["as_of", *_ROW])]
@@ -69,16 +72,6 @@ def read_vintages(sources: Sequence[Any], **reading: Any) -> Vintages:
 def has_vintages(source: Any) -> bool:
     """Whether a source is a file or a table with an `as_of` column."""
     return bool(_keys(source) & set(AS_OF_TITLES))
-
-
-def read_truth(sources: Sequence[Any], **reading: Any) -> Dataset:
-    """The last version of some data. A hub's truth file is taken as it stands, with its
-    negative corrections, so that scores agree with the hub's."""
-    if all(has_vintages(source) or {"location", "value"} <= _keys(source) for source in sources):
-        return read_vintages(sources, **reading).as_of()
-    from jaxepi.data.reader import read_data
-
-    return read_data(list(sources), **reading)
 
 
 def weekly_totals(counts: pd.Series) -> pd.Series:
@@ -116,11 +109,11 @@ def _long(source: Any, reading: Mapping[str, Any]) -> pd.DataFrame:
 
     as_of, date = find(AS_OF_TITLES), find(vocabulary.DATE_TITLES)
     place = find(("location", *vocabulary.PLACE_TITLES))
-    if date is None:
-        raise InputError(f"{name} has no column of dates. Title it 'date'.")
+    if as_of is None or date is None:
+        raise InputError(f"{name} needs two columns of dates, titled 'as_of' and 'date'.")
     rows = pd.DataFrame(
         {
-            "as_of": pd.Timestamp(0) if as_of is None else dates_in(table[as_of], name),
+            "as_of": dates_in(table[as_of], name),
             "country": UNNAMED if place is None else renamed(table[place], place_code),
             "date": dates_in(table[date], name),
         }

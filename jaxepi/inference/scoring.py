@@ -13,7 +13,8 @@ import pandas as pd
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import TASK, describe, read_forecasts, weeks_ahead
-from jaxepi.data.vintages import read_truth, weekly_totals
+from jaxepi.data.reader import read_data
+from jaxepi.data.vintages import weekly_totals
 
 INTERVALS = {"coverage_50": (0.25, 0.75), "coverage_95": (0.025, 0.975)}
 GROUPS = ("country", "weeks_ahead", "year", "reference_date")
@@ -40,8 +41,7 @@ def score(
         by: Split the scores by any of "country", "weeks_ahead", "year" and "reference_date".
         columns: Which column of `truth` holds a series, as in `read_data`.
     """
-    reading = {"columns": columns} if columns else {}
-    scores = score_each(read_forecasts(several(forecasts)), read_truth(several(truth), **reading))
+    scores = score_each(read_forecasts(several(forecasts)), read_data(truth, columns=columns))
     if scores.empty:
         raise InputError(
             "Nothing can be scored: no week and place has a forecast by every model and a "

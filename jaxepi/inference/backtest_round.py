@@ -1,0 +1,113 @@
+"""One round of a backtest: every country's forecast, from the data of one date."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+import jaxepi
+from jaxepi.core.errors import InputError
+from jaxepi.core.study import Case, Study
+from jaxepi.data.dataset import DAY_ZERO, UNNAMED
+from jaxepi.data.forecasts import LEVELS, WEEK, week_end
+
+FAILURE, LEFT_OUT, DOUBT = "failure", "left out", "doubt"
+STARTS = 4
+
+
+@runtime_checkable
+class Forecasts(Protocol):
+    """A model that has a faster or better way to forecast than the general posterior."""
+
+    def weekly_quantiles(self, observed: Any, target: str, week_ends: Any, levels: Any) -> Any:
+        """By week and level, the quantiles of a series' total in the weeks that end then."""
+
+
+class Remark(NamedTuple):
+    kind: str
+    country: str
+    message: str
+
+
+@dataclass(frozen=True)
+class Round:
+    """How to forecast. `fitting` has the user's `free`, `match` and `drift`, for `sample`."""
+
+    target: str
+    weeks: int
+    draws: int
+    fitting: Mapping[str, Any]
+
+    def week_ends(self, date: pd.Timestamp) -> pd.DatetimeIndex:
+        return pd.date_range(week_end(date), periods=self.weeks, freq=WEEK, unit="us")
+
+    def __call__(self, task: tuple[pd.Timestamp, Study]) -> tuple[pd.DataFrame, list[Remark]]:
+        """The tidy quantiles of a date's study, and what went wrong."""
+        date, study = task
+        ends = self.week_ends(date)
+        remarks = [Remark(LEFT_OUT, *reason) for reason in study.unusable.items()]
+        found = {}
+        try:
+            predict = self._predictor(study, ends, remarks)
+        except InputError as error:
+            return tidy({}, ends), [Remark(LEFT_OUT, "", str(error))]
+        for case in study.baselines():
+            country = case.country or UNNAMED
+            try:
+                quantiles = predict(case)
+            except InputError as error:
+                remarks.append(Remark(LEFT_OUT, country, str(error)))
+                continue
+            if np.isfinite(quantiles).all():
+                found[country] = quantiles
+            else:
+                remarks.append(Remark(FAILURE, country, "The forecast is not a finite number."))
+        return tidy(found, ends), remarks
+
+    def _predictor(self, study: Study, ends: pd.DatetimeIndex, remarks: list[Remark]) -> Any:
+        if isinstance(study.model, Forecasts) and not self.fitting:
+            return lambda case: case.baseline.weekly_quantiles(
+                case.observed, self.target, ends, LEVELS
+            )
+        posterior = jaxepi.sample(
+            study, method="laplace", draws=self.draws, starts=STARTS, **self.fitting
+        )
+        of_the_data = tuple(study.warnings) + tuple(w for c in study.cases for w in c.warnings)
+        doubts = [text for text in posterior.warnings if not text.endswith(of_the_data)]
+        remarks += [Remark(DOUBT, "", text) for text in doubts]
+        return lambda case: self._from_draws(posterior, case, ends)
+
+    def _from_draws(self, posterior: Any, case: Case, ends: pd.DatetimeIndex) -> np.ndarray:
+        assert case.observed is not None
+        last = _dates(case.observed.dropna(how="all").index).max()
+        # Rounded up, so that one compiled program serves any day of the week.
+        days = 7 * ((ends[-1] - last).days // 7 + 2)
+        daily = posterior.simulate(case.country, self.target, days=days, noise=True)
+        return quantiles_of_weeks(daily.set_axis(_dates(daily.index)), ends)
+
+
+def quantiles_of_weeks(daily: pd.DataFrame, ends: pd.DatetimeIndex) -> np.ndarray:
+    """By week and level, quantiles of the weekly totals of draws (columns) over dates (rows)."""
+    days = pd.date_range(end=ends[-1], periods=7 * len(ends))
+    if not days.isin(daily.index).all():
+        raise InputError("The data end too long before the forecast date.")
+    totals = daily.loc[days].to_numpy(float).reshape(len(ends), 7, -1).sum(axis=1)
+    return np.maximum(np.quantile(totals, LEVELS, axis=1).T, 0)
+
+
+def tidy(quantiles: Mapping[str, np.ndarray], ends: pd.DatetimeIndex) -> pd.DataFrame:
+    """Each country's quantiles by week and level, as rows."""
+    index = pd.MultiIndex.from_product(
+        [pd.Index(quantiles, dtype=str), ends, LEVELS],
+        names=["country", "target_end_date", "quantile"],
+    )
+    values = np.ravel(list(quantiles.values())).astype(float)
+    return index.to_frame(index=False).assign(reference_date=ends[0], value=values)
+
+
+def _dates(index: pd.Index) -> pd.DatetimeIndex:
+    if isinstance(index, pd.DatetimeIndex):
+        return index
+    return DAY_ZERO + pd.to_timedelta(index, unit="D")

@@ -1,0 +1,1 @@
+"""The default forecasting set-up: an epidemic whose transmission and fatality drift."""

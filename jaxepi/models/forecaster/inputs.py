@@ -1,0 +1,69 @@
+"""From recent deaths and cases to a fitted forecaster for each country."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.core.errors import InputError
+from jaxepi.core.study import Case
+from jaxepi.models.forecaster.equations import WEEK
+from jaxepi.models.forecaster.model import Forecaster
+from jaxepi.models.forecaster.reports import DAYS
+from jaxepi.models.forecaster.window import SERIES, daily_counts
+from jaxepi.models.request import Request
+from jaxepi.models.values import resolve
+
+DAYS_AHEAD = 4 * WEEK
+SILENT_DAYS, SILENT_AFTER = 2 * WEEK, 100  # no report for this long, after a month with this many
+
+
+def build(request: Request) -> list[Case]:
+    if not request.sources and not request.countries:
+        request.notes.append("Without --data, the forecaster runs a synthetic epidemic.")
+        return request.cases_of(Forecaster())
+    table = request.dataset.table
+    covered = table["country"][table.filter(SERIES).notna().any(axis=1)].unique()
+    model = Forecaster()
+    return request.each_country(
+        sorted(covered) or request.dataset.countries, lambda code: _case(model, request, code)
+    )
+
+
+def _case(model: Forecaster, request: Request, country: str) -> Case:
+    if country not in request.dataset.countries:
+        raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+    series = request.dataset.series(country)
+    counts = daily_counts(series)
+    first, last = counts.index[0].date(), counts.index[-1].date()
+    if request.end is not None and request.end < last:
+        raise InputError(f"--end {request.end} is before the data end, on {last}. Use --until.")
+    values: dict[str, Any] = {"first_date": first, "days": DAYS + (request.days or DAYS_AHEAD)}
+    if request.end is not None:
+        values["days"] = request.horizon(first, DAYS)
+    if population := request.dataset.fact(country, "population"):
+        values["population"] = population
+    model = model.replace(values)
+    model = model.replace(resolve(model, request.values(country))).fitted_to(counts)
+    observed = series.loc[counts.index[0] : counts.index[-1]].filter(SERIES)
+    return Case(model, country, observed, notes=_notes(counts), warnings=_doubts(counts))
+
+
+def _notes(counts: pd.DataFrame) -> tuple[str, ...]:
+    return tuple(
+        f"The data have no recent {name}, so the model's {name} are only a scale."
+        for name in SERIES
+        if counts[name].isna().all()
+    )
+
+
+def _doubts(counts: pd.DataFrame) -> tuple[str, ...]:
+    values = np.nan_to_num(counts.to_numpy())
+    silent = ~values[-SILENT_DAYS:].any(axis=0)
+    busy = values[-3 * SILENT_DAYS : -SILENT_DAYS].sum(axis=0) > SILENT_AFTER
+    return tuple(
+        f"No {name} were reported in the last {SILENT_DAYS} days. This is taken for a gap in "
+        "reporting, not for the end of the epidemic."
+        for name, stopped in zip(SERIES, silent & busy, strict=True)
+        if stopped
+    )
