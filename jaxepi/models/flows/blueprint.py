@@ -114,6 +114,17 @@ class Blueprint:
         return tuple(axis for axis in self.strata if all(axis in axes for axes in each))
 
     @property
+    def keeps_population(self) -> bool:
+        """Whether nobody is born, dies, or moves to another group of `N`."""
+        ends = [end for flow in self.flows for end in (flow.source, flow.target)]
+        joined = [label for flow in self.flows if flow.target for label in flow.target.labels]
+        return (
+            len(self.living) == len(self.compartments)
+            and None not in ends
+            and not set(map(self.axis_of, joined)) & set(self.shared_axes)
+        )
+
+    @property
     def infections(self) -> list[Flow]:
         return [flow for flow in self.flows if flow.infection]
 

@@ -12,7 +12,7 @@ from jaxepi.core.smooth import divide, started
 from jaxepi.models.flows import dynamics, stochastic
 from jaxepi.models.flows.blueprint import R0, SCALE, Blueprint
 from jaxepi.models.flows.dynamics import Amounts, Step
-from jaxepi.models.flows.evaluate import People, Scope, scope_of, total
+from jaxepi.models.flows.evaluate import People, Scope, population, scope_of, total
 from jaxepi.models.flows.expression import Node
 from jaxepi.models.flows.reproduction import reproduction_number
 from jaxepi.models.parts.economy import output_loss_pct
@@ -51,10 +51,9 @@ def initial_state(model: "FlowModel") -> State:
     r0 = reproduction_number(scope, people) if plan.infectious else 0.0
     if model.scheme == "stochastic":
         people = jax.tree.map(stochastic.whole, people)
-    population = total(people[name].sum() for name in plan.living)
     return State(
         people=people,
-        origin=Origin(population, r0, model.values[R0] if model.has_given_r0 else r0),
+        origin=Origin(population(plan, people), r0, model.values[R0] if model.has_given_r0 else r0),
         regime=Regime() if plan.regimes else None,
         running=[np.zeros(plan.shape(plan.axes_of[repr(n)])) for n in running_totals(plan)],
         peaks={name: (people[name].sum(), 0.0) for name in passed_through(plan)},
@@ -79,7 +78,8 @@ def running_totals(plan: Blueprint) -> list[Node]:
 def step(model: "FlowModel", state: State, day: Any) -> tuple[State, Values]:
     plan, time = model.blueprint, jnp.asarray(day, float)
     scale = divide(model.values[R0], state.origin.unscaled_r0) if model.has_given_r0 else 1.0
-    scope = dataclasses.replace(scope_of(plan, model.values), softness=model.softness)
+    living = state.origin.population if plan.keeps_population else None
+    scope = dataclasses.replace(scope_of(plan, model.values), softness=model.softness, living=living)
     scope = scope.plus({SCALE: scale, "day": time}).at(state.people, time)
     reported = dict(state.people)
     if plan.regimes:
@@ -200,5 +200,5 @@ def _output_loss_pct(scope: Scope, origin: Origin) -> Any:
     loss = output_loss_pct(jnp.sum(scope(scope.plan.output_lost)))
     if not scope.plan.vaccination:
         return loss
-    vaccinated = divide(scope.names["doses_given"].sum(), origin.population)
+    vaccinated = divide(scope.names["doses_given"].sum(), origin.population.sum())
     return loss + scope.names["vaccine_cost"].sum() * vaccinated

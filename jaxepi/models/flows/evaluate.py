@@ -1,5 +1,6 @@
 """The value of an expression: in JAX for a run, and in NumPy for the checks made before it."""
 
+import dataclasses
 import functools
 import operator
 from collections.abc import Callable, Mapping
@@ -26,24 +27,28 @@ class Scope:
     names: Mapping[Any, Any]
     xp: Any = jnp
     softness: Any = None
+    living: Any = None
+    """`N`, if it is known never to change."""
 
     def __call__(self, node: Node) -> Any:
         if node.kind == "number":
             return np.float64(node.value)
         if node.kind == "name":
             return self.names[node.value]
+        if node.kind == "/" and self.living is not None and _is_steady(self.plan, node.args[1]):
+            # The reciprocal is then computed once, outside the loop over sub-steps.
+            return self(node.args[0]) * self.divide(1.0, self(node.args[1]))
         if node.kind in _STRUCTURAL:
             return _STRUCTURAL[node.kind](self, node)
         apply = _OPERATORS.get(node.kind) or FUNCTIONS[node.kind].apply
         return apply(self, *map(self, node.args))
 
     def plus(self, names: Mapping[Any, Any]) -> "Scope":
-        return Scope(self.plan, {**self.names, **names}, self.xp, self.softness)
+        return dataclasses.replace(self, names={**self.names, **names})
 
     def at(self, people: People, time: Any) -> "Scope":
         """This scope with the compartments, the living population `N` and the time `t`."""
-        plan = self.plan
-        living = total(plan.summed(people[name], plan.shared_axes) for name in plan.living)
+        living = population(self.plan, people) if self.living is None else self.living
         return self.plus({**people, "N": living, "t": time})
 
     def spread(self, value: Any, axes: tuple[str, ...]) -> Any:
@@ -79,6 +84,14 @@ def total(values: Any) -> Any:
     return functools.reduce(operator.add, values)
 
 
+def population(plan: Blueprint, people: People) -> Any:
+    return total(plan.summed(people[name], plan.shared_axes) for name in plan.living)
+
+
+def _is_steady(plan: Blueprint, node: Node) -> bool:
+    return not node.mentions([*plan.compartments, "t"])
+
+
 def _sum(scope: Scope, node: Node) -> Any:
     over = [arg.value for arg in node.args[1:]]
     keep = [axis for axis in scope.plan.strata if over and axis not in over]
@@ -101,10 +114,15 @@ def _mix(scope: Scope, node: Node) -> Any:
         axis = plan.parameters[str(argument.value)].axes[0]
         matrix, position = scope(argument), plan.position(axis)
         value = xp.moveaxis(value * np.ones(plan.shape([axis])), position, -1)
-        others = (1,) * (len(plan.strata) - 1)
-        matrix = matrix.reshape(matrix.shape[:-2] + others + matrix.shape[-2:])
-        value = xp.moveaxis((matrix * value[..., None, :]).sum(-1), -1, position)
+        value = xp.moveaxis(_product(matrix, value, len(plan.strata)), -1, position)
     return value
+
+
+def _product(matrix: Any, value: Any, strata: int) -> Any:
+    if matrix.ndim > 2:  # one matrix for each day
+        matrix = matrix.reshape(-1, *[1] * (strata - 1), *matrix.shape[1:])
+        return (matrix @ value[..., None])[..., 0]
+    return smooth.mix(matrix, value) if value.ndim == 1 else value @ matrix.T
 
 
 class Function(NamedTuple):

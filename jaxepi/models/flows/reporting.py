@@ -121,7 +121,7 @@ def summarize(model: "FlowModel", tally: Tally) -> Values:
     if plan.infectious:
         summary["reproduction_number"] = state.origin.r0
     if plan.output_lost:
-        lives = _lives_loss_pct(model, summary, state.origin.population)
+        lives = _lives_loss_pct(model, summary, state.origin.population.sum())
         summary |= {"lives_loss_pct": lives, "total_loss_pct": summary["output_loss_pct"] + lives}
     return summary | {"step_load": state.fastest_exit / model.steps_a_day}
 

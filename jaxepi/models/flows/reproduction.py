@@ -14,7 +14,7 @@ from jaxepi.models.flows import dynamics, transmission
 from jaxepi.models.flows.blueprint import SCALE
 from jaxepi.models.flows.evaluate import People, Scope
 
-SQUARINGS = 40  # the radius is then exact to about 2⁻⁴⁰
+SQUARINGS = 20  # the radius is then exact to rounding, or at worst to about 2⁻²⁰
 SLOWEST_EXIT = 1e-12  # keeps R0 finite if nobody ever recovers
 
 
@@ -45,7 +45,8 @@ def spectral_radius(matrix: Any) -> Any:
     if matrix.size == 1:
         return matrix[0, 0]
     last, logs = jax.lax.scan(square, matrix, 0.5 ** np.arange(SQUARINGS))
-    return jnp.where(jnp.any(last != 0), jnp.exp(logs.sum()), 0.0)
+    # Once the powers have settled, the terms not computed add up to the last one.
+    return jnp.where(jnp.any(last != 0), jnp.exp(logs.sum() + logs[-1]), 0.0)
 
 
 def _all_susceptible(scope: Scope, people: People) -> People:
