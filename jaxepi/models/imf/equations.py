@@ -142,14 +142,15 @@ def discovery_rate(model: "IMF") -> Array:
 
 
 def icu_occupancy(model: "IMF", sick: Any) -> Array:
-    return sick * model.hospital_share * model.intensive_share * 100_000 / model.icu_beds
+    patients = sick * model.severity * model.hospital_share * model.intensive_share
+    return patients * 100_000 / model.icu_beds
 
 
 def fatality(model: "IMF", occupancy: Any) -> Float[Array, " group"]:
     """δ of equation 5, with its jump at half occupancy spread over `strain_width`."""
     strained = above(occupancy, STRAIN_FROM, model.strain_width)
     rise = model.strain_fatality_rise * (occupancy / STRAIN_FROM) ** 2 * strained
-    return jnp.minimum(model.fatality_scale * model.fatality * (1 + rise), 1.0)
+    return jnp.minimum(model.severity * model.fatality * (1 + rise), 1.0)
 
 
 def policy_start(model: "IMF") -> Any:

@@ -9,7 +9,8 @@ import pandas as pd
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.study import Case
-from jaxepi.models.imf import countries, records
+from jaxepi.models.imf import countries, elasticity, records
+from jaxepi.models.imf.fitting import FREE
 from jaxepi.models.imf.model import IMF
 from jaxepi.models.imf.presets import FIRST_DATE, FITTED, LAST_DATE, PAPER, PRESETS
 from jaxepi.models.request import Request
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
 LEAST_PROJECTION_DAYS = 365
 VULNERABLE_AGE = 65
 UNFITTED = (
-    "Contacts, the season and the variants are only starting guesses until they are fitted to "
+    "Contagion, the season and the variants are only starting guesses until they are fitted to "
     "this country's deaths. `jaxepi fit imf` does that, and --fit continues from it."
 )
 STYLISED = (
@@ -72,13 +73,17 @@ def _case(request: Request, country: str) -> Case:
     usual_days = max((LAST_DATE - FIRST_DATE).days + 1, len(dates) + LEAST_PROJECTION_DAYS)
     model = IMF(**values, projection_day=len(dates), days=request.horizon(FIRST_DATE, usual_days))
     case = Case(
-        _with_room_for_record(model, given),
+        _with_room_for_record(model),
         country,
         series,
-        notes=() if "contacts" in given else (UNFITTED,),
+        notes=() if given.keys() & set(FREE) else (UNFITTED,),
         warnings=tuple(warnings),
     )
-    return _at_each_place(case, list(places), given)
+    readings = [_at(place, case) for place in _places_to_try(places, given)]
+    if "gdp_per_mobility" not in given:
+        readings = [_with_elasticity(c, places[c.facts["mobility_at"]], dataset) for c in readings]
+    first, *others = readings or [case]
+    return dataclasses.replace(first, alternatives=tuple(others))
 
 
 def _record_dates(series: pd.DataFrame) -> pd.DatetimeIndex:
@@ -142,7 +147,7 @@ def _vaccination(
     return {"past_vaccination": Daily(np.stack(paces, axis=1))}
 
 
-def _with_room_for_record(model: IMF, given: dict[str, Any]) -> IMF:
+def _with_room_for_record(model: IMF) -> IMF:
     """An assumed cap on coverage gives way where more people are known to be vaccinated."""
     first, final = model.past_vaccination.values[:-1].sum(axis=0)
     reached = final + model.first_dose_weight * (first - final)
@@ -151,12 +156,31 @@ def _with_room_for_record(model: IMF, given: dict[str, Any]) -> IMF:
     return model.replace(coverage_cap=1 - (1 - cap) * np.clip((1 - reached) / refusing, 0, 1))
 
 
-def _at_each_place(case: Case, places: list[str], given: dict[str, Any]) -> Case:
-    """The case on workplace mobility, with transit as its alternative unless one was chosen."""
-    if len(places) < 2 or "transit_weight" in given:
+def _places_to_try(places: dict[str, pd.Series], given: dict[str, Any]) -> list[str]:
+    chosen = given.get("transit_weight")
+    if len(places) > 1 and isinstance(chosen, int | float):
+        return ["transit" if chosen > 0.5 else "workplaces"]
+    return list(places)
+
+
+def _at(place: str, case: Case) -> Case:
+    case = case.with_values({"transit_weight": float(place == "transit")})
+    return dataclasses.replace(case, facts={"mobility_at": place})
+
+
+def _with_elasticity(case: Case, mobility: pd.Series, dataset: "Dataset") -> Case:
+    """From the user's own demand series, else as the data state it, else from GDP."""
+    assert case.country is not None and case.observed is not None
+    own, stated = "demand" in case.observed, dataset.fact(case.country, "gdp_per_mobility")
+    if stated is not None and not own:
+        return case.with_values({"gdp_per_mobility": stated})
+    output = case.observed["demand"].dropna() if own else dataset.gdp(case.country)
+    if output is None:
         return case
-    workplaces, transit = (
-        dataclasses.replace(case.with_values({"transit_weight": w}), facts={"transit_weight": w})
-        for w in (0, 1)
-    )
-    return dataclasses.replace(workplaces, alternatives=(transit,))
+    try:
+        case = case.with_values({"gdp_per_mobility": elasticity.estimate(output, mobility)})
+    except InputError as reason:
+        warning = f"gdp_per_mobility is assumed, as it could not be estimated: {reason}."
+        return dataclasses.replace(case, warnings=(*case.warnings, warning))
+    note = f"gdp_per_mobility is estimated from {'demand' if own else 'GDP'} in 2020Q4 and 2021Q1."
+    return dataclasses.replace(case, notes=(*case.notes, note))

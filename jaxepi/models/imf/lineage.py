@@ -1,4 +1,4 @@
-"""Adding and removing variants, and where a fit looks for them."""
+"""Adding and removing variants."""
 
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
@@ -10,29 +10,12 @@ import numpy as np
 from jaxepi.core.daily import Daily
 from jaxepi.core.model import Values
 from jaxepi.core.parameters import is_traced
-from jaxepi.models.imf.presets import day_number
 
 if TYPE_CHECKING:
     from jaxepi.models.imf.model import IMF
 
 SEED = 1e-5
 NEW_ADVANTAGE = 0.5  # the paper's guess for each new variant
-
-
-def _between(first: str, last: str) -> tuple[int, int]:
-    return day_number(first), day_number(last)
-
-
-# Alpha, Beta and Gamma spread in late 2020, and Delta in the spring of 2021.
-NARROWER: dict[str, dict[str, Any]] = {
-    "arrival_day[second]": {"typical": _between("2020-08-01", "2021-01-15")},
-    "arrival_day[third]": {"typical": _between("2021-01-15", "2021-06-01")},
-}
-
-
-def free_parameters(names: Sequence[str]) -> list[str]:
-    """The date and the advantage of every variant after the first."""
-    return [f"{field}[{name}]" for name in names[1:] for field in ("advantage", "arrival_day")]
 
 
 def carried_over(model: "IMF", old_names: Sequence[str]) -> Values:

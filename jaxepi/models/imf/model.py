@@ -6,13 +6,15 @@ from math import inf
 from typing import Any, ClassVar, Self
 
 import equinox as eqx
+import numpy as np
 
+from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Parameter, option, parameter
 from jaxepi.core.scenario import Scenario
-from jaxepi.models.imf import equations, lineage
+from jaxepi.models.imf import equations, fitting, lineage
 from jaxepi.models.imf.outputs import GROUP, OUTPUTS, VARIANT
 from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PRESETS, PROJECTION_DATE, day_number
 from jaxepi.models.imf.response import MOST_CUT
@@ -21,16 +23,6 @@ from jaxepi.models.parts.economy import lives_loss_pct
 
 SHARE, POSITIVE, MOBILITY = (0.0, 1.0), (0.0, inf), (-1.0, 3.0)
 US = PRESETS["US"]
-FREE = (
-    "contacts",
-    "initial_infected",
-    "careful_contagion",
-    "learning_rate",
-    "mobility_elasticity",
-    "season_amplitude",
-    "season_shift",
-    "fatality_scale",
-)
 
 
 class IMF(Model):
@@ -49,14 +41,14 @@ class IMF(Model):
     # fmt: off
     population: Any = parameter(US["population"], "people", "Population", range=(1, inf))
     vulnerable_share: Any = parameter(US["vulnerable_share"], "share", "People aged 65 and over", range=SHARE, symbol="s_vu")
-    initial_infected: Any = parameter(US["initial_infected"], "share", "Infectious on day 0", range=SHARE, typical=(1e-7, 3e-4))
+    initial_infected: Any = parameter(US["initial_infected"], "share", "Infectious on day 0", range=SHARE, typical=(1e-8, 1e-4))
 
     contacts: Any = parameter(US["contacts"], "per day", "Contacts at normal mobility",
         range=(0, 30), typical=(1.5, 5), symbol="n₀")
     mobility_elasticity: Any = parameter(US["mobility_elasticity"], "elasticity", "Response of contacts to mobility",
         range=(0, 4), typical=(0.1, 1.5), symbol="α")
     initial_contagion: Any = parameter(US["initial_contagion"], "per contact", "Risk of infection before people take care",
-        range=SHARE, typical=(0.1, 0.25), symbol="β₀")
+        range=SHARE, typical=(0.1, 0.22), symbol="β₀")
     careful_contagion: Any = parameter(US["careful_contagion"], "per contact", "Risk of infection once people take care",
         range=SHARE, typical=(0.035, 0.1), symbol="βs")
     learning_rate: Any = parameter(US["learning_rate"], "per day", "Speed at which people learn to take care",
@@ -84,7 +76,8 @@ class IMF(Model):
 
     fatality: Any = parameter(US["fatality"], "share", "Infections of the unvaccinated that end in death",
         range=SHARE, typical=(3e-4, 0.05), axes=GROUP, symbol="δ")
-    fatality_scale: Any = parameter(1, "factor", "Reported deaths, relative to what `fatality` gives", range=(0, 10), typical=(0.2, 2))
+    severity: Any = parameter(1, "factor", "Multiplies fatality and the need for hospital; a fit puts unreported deaths here too",
+        range=(0, 10), typical=(0.3, 2))
     hospital_share: Any = parameter(0.2, "share", "Sick people who are in hospital", range=SHARE)
     intensive_share: Any = parameter(0.05, "share", "Hospital patients who need intensive care", range=SHARE)
     icu_beds: Any = parameter(30, "per 100,000 people", "Intensive care beds (an assumption)", range=(1e-3, inf), typical=(5, 60))
@@ -149,6 +142,7 @@ class IMF(Model):
             "peak_icu_share": tally.peak["icu_share"],
             "coverage": tally.last["coverage"],
             "mobility_cut": self.mobility_cut,
+            "gdp_per_mobility": self.gdp_per_mobility,
         }
 
     def labels(self) -> Mapping[str, tuple[str, ...]]:
@@ -180,16 +174,38 @@ class IMF(Model):
             value_of_life="value_of_life",
             minimize="total_loss_pct",
             over=("mobility_cut",),
-            free=(*FREE, *lineage.free_parameters(self.variants)),
-            match={"deaths": {"family": "least_squares", "transform": "sqrt", "smooth": 7}},
+            free=fitting.free_parameters(self.variants),
+            match=fitting.MATCH,
         )
 
     def declaration(self, name: str) -> Parameter:
-        return dataclasses.replace(super().declaration(name), **lineage.NARROWER.get(name, {}))
+        declared = super().declaration(name)
+        declared = dataclasses.replace(declared, range=fitting.BOUNDS.get(name, declared.range))
+        return dataclasses.replace(declared, typical=fitting.TYPICAL.get(name, declared.typical))
 
     def check(self) -> None:
         if not self.variants or len(set(self.variants)) < len(self.variants):
             raise InputError("variants needs at least one name, and no name twice.")
+
+    def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
+        doubts = []
+        if summary["peak_icu_share"] > 1 and np.any(on_day(self, 0).strain_fatality_rise):
+            doubts.append(
+                "Intensive care overflows, where fatality grows with the square of occupancy. "
+                "Deaths then depend much on icu_beds, which is an assumption unless you set it."
+            )
+        if summary["mobility_cut"] >= MOST_CUT:
+            doubts.append(
+                f"Mobility is cut by {MOST_CUT:.0%}, the most that the model allows, so a target "
+                "for deaths may not be met. Compare projected_deaths with the baseline's."
+            )
+        return doubts
+
+    def joint_tables(self, cases: Any, paths: Any) -> Mapping[str, Any]:
+        from jaxepi.models.imf.gdp import gdp_losses
+
+        table = gdp_losses(cases, paths)
+        return {"gdp.csv": table} if len(table) else {}
 
     def _to_reshape(self, old_labels: Mapping[str, tuple[str, ...]]) -> Values:
         return lineage.carried_over(self, old_labels["variant"])

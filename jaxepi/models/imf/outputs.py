@@ -21,6 +21,7 @@ OUTPUTS = {
     "vaccinations_unused": Output("people", "Vaccinations that nobody would take", count=True),
     "mobility": Output("change from normal", "Mobility"),
     "mobility_cut": Output("share", "Mobility cut on the last day"),
+    "gdp_per_mobility": Output("elasticity", "Output lost per unit of mobility lost"),
     "susceptible": Output("people", "Susceptible"),
     "infectious": Output("people", "Infectious"),
     "quarantined": Output("people", "Sick and in quarantine"),
