@@ -147,7 +147,7 @@ def _exposures(
     """Take the day's exposures from the recovered, then from the susceptible (equations 4, 45)."""
     rate = transmission * stages.transmission_rate(model, state.course)
     shielded = policy.shielding * (state.at_risk if model.keeps("shielding") else 1.0)
-    contact = jnp.stack([jnp.ones_like(state.at_risk), 1 - shielded + 0 * state.at_risk])
+    contact = jnp.stack([jnp.ones_like(state.at_risk), jnp.ones_like(state.at_risk) - shielded])
 
     def chance(cases: Array, immune: Array) -> Float[Array, "variant group region"]:
         exposable = state.earlier_susceptible + immune

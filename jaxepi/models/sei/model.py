@@ -3,11 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-import jax
-
 from jaxepi.core.model import Defaults, Tally, Values
-from jaxepi.core.outputs import Columns, Output
-from jaxepi.core.scan import trajectory
+from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import Scenario
 from jaxepi.models.parts.economy import lives_loss_pct
 from jaxepi.models.sei import checks, coupling, equations
@@ -101,9 +98,7 @@ class SEI(Parameters):
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
         return checks.doubts(self, paths)
 
-    def extra_tables(self, paths: Any = None) -> Mapping[str, Any]:
-        from jaxepi.models.sei.files.outputs import original_outputs
+    def extra_tables(self, paths: Any) -> Mapping[str, Any]:
+        from jaxepi.models.sei.files.outputs import original_outputs  # imports pandas
 
-        if paths is None:
-            paths = Columns(self, jax.device_get(trajectory(self)), leading=1)
         return original_outputs(self, paths)

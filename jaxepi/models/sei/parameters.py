@@ -5,6 +5,9 @@ from collections.abc import Mapping
 from math import inf
 from typing import Any
 
+import jax
+import jax.numpy as jnp
+
 from jaxepi.core.model import MOST_DAYS, Model, days_option
 from jaxepi.core.parameters import option, parameter
 
@@ -148,6 +151,12 @@ class Parameters(Model):
     def keeps(self, defect: str) -> bool:
         """Whether this model reproduces one of the `DEFECTS`."""
         return self.as_published and defect not in self.corrected
+
+    def relaxed(self, soft: Any, exact: Any) -> Any:
+        """`soft` while an optimiser asks for smoothness. A fit's tiny softness counts as none."""
+        if self.softness is None:
+            return exact
+        return jax.tree.map(lambda a, b: jnp.where(self.softness > 1e-9, a, b), soft, exact)
 
     def labels(self) -> Mapping[str, tuple[str, ...]]:
         windows = {f"{m}_window": _numbered(getattr(self, f"{m}_windows"), 1) for m in MEASURES}

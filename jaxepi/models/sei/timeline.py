@@ -69,11 +69,9 @@ def shock_at(model: Parameters, step: Any, index: Any) -> Shock:
 def _steps(model: Parameters, days: Any) -> Array:
     """Days as whole steps, a half going to the even one. The optimiser gets them unrounded."""
     exact = days / model.step_days
-    if model.softness is not None:
-        return exact
     nearest = jnp.floor(exact + 0.5 + _TIE)
     odd = nearest - 2 * jnp.floor(nearest / 2)
-    return jnp.where(nearest - exact > 0.5 - _TIE, nearest - odd, nearest)
+    return model.relaxed(exact, jnp.where(nearest - exact > 0.5 - _TIE, nearest - odd, nearest))
 
 
 def _interpolated(time: Any, points: Array, values: Array) -> Array:

@@ -17,15 +17,9 @@ def vaccinate(
     if not model.at_risk_first:
         return susceptible - doses, at_risk, doses * pair(at_risk)
     waiting = at_risk * susceptible
-    if model.softness is not None:
-        first = at_most(doses, waiting)
-        left = susceptible - doses
-        return (
-            left,
-            at_most((waiting - first) / (left + EPSILON), 1.0),
-            jnp.stack([doses - first, first]),
-        )
+    first = at_most(doses, waiting)
     # As in the original, the doses go unused on the day when the last people at risk are due.
-    given = doses * jnp.stack([waiting <= 0, waiting > doses])
-    at_risk = at_least(waiting - doses, 0.0) / (susceptible + EPSILON)
-    return susceptible - given.sum(0), at_risk, given
+    exact = doses * jnp.stack([waiting <= 0, waiting > doses]), susceptible
+    given, among = model.relaxed((jnp.stack([doses - first, first]), susceptible - doses), exact)
+    left = at_least(susceptible - given.sum(0), 0.0)
+    return left, at_most((waiting - first) / (among + EPSILON), 1.0), given

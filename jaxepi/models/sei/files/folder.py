@@ -1,6 +1,5 @@
 """A folder with the original's five files, as a model."""
 
-from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +9,8 @@ from jaxepi.models.sei.files import variants
 from jaxepi.models.sei.files.common import WINDOWS, read_common
 from jaxepi.models.sei.files.entry import Entry
 from jaxepi.models.sei.files.regions import read_regions
-from jaxepi.models.sei.files.sectors import read_economy, table_path
+from jaxepi.models.sei.files.sectors import read_economy
+from jaxepi.models.sei.files.table import table_path
 from jaxepi.models.sei.model import SEI
 
 FILES = ("common_params.yaml", "regions.yaml", "seir_params.yaml", "io_config.yaml")
@@ -25,7 +25,8 @@ class Folder(NamedTuple):
 def read_folder(folder: Path, *, as_published: bool = False) -> Folder:
     if missing := [name for name in FILES if not (folder / name).is_file()]:
         raise InputError(
-            f"{folder} has no {' or '.join(missing)}. The SEI model needs {_all(FILES)}."
+            f"{folder} has no {' or '.join(missing)}. The SEI model needs "
+            f"{', '.join(FILES)} and the input-output table."
         )
     common, regions, strains, economy = files = [Entry.read(folder / name) for name in FILES]
     values = read_common(common) | read_regions(regions)
@@ -42,10 +43,6 @@ def read_folder(folder: Path, *, as_published: bool = False) -> Folder:
     _check_windows(model, common)
     paths = [file.file for file in files] + [table_path(economy)]
     return Folder(model, paths, warnings + more_warnings)
-
-
-def _all(names: Iterable[str]) -> str:
-    return f"{', '.join(names)} and the input-output table"
 
 
 def _culprit(error: checks.ConflictError, regions: Entry, strains: Entry, economy: Entry) -> Entry:
