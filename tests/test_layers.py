@@ -7,7 +7,8 @@ import pytest
 
 PACKAGE = Path(__file__).resolve().parents[1] / "jaxepi"
 LAYERS = {
-    "core": 0, "data": 1, "models": 2, "batch": 3, "inference": 3, "policy": 3, "report": 4, "cli": 5,
+    "core": 0, "data": 1, "models": 2, "batch": 3, "inference": 3, "policy": 3,
+    "report": 4, "cli": 5,
 }  # fmt: skip
 
 

@@ -126,18 +126,20 @@ def lanes_for(model: Model) -> int:
     return min(MOST_LANES, 2 ** int(math.log2(max(STATE_PER_BLOCK / max(size, 1), 1))))
 
 
-def needs_each_checked(model: Model, values: Mapping[str, Any]) -> bool:
-    """Whether some corner of the swept box has values that do not go together.
-
-    Checking run by run is slow, so it is done only then.
-    """
+def fit_to_sweep(model: Model, values: Mapping[str, Any]) -> tuple[Model, bool]:
+    """The model made ready for the corners of the swept box, and whether some corner has values
+    that do not go together. Checking run by run is slow, so it is done only then."""
     ends = [
         [jax.tree.map(lambda x, end=end: end(x, axis=0), array) for end in (np.min, np.max)]
         for array in values.values()
     ]
-    corners = [*itertools.islice(itertools.product(*ends), MOST_CORNERS), [e[1] for e in ends]]
-    problems = (_problem(model, dict(zip(values, corner, strict=True))) for corner in corners)
-    return any(p and not isinstance(p, BrokenConstraint) for p in problems)
+    check_each = False
+    for corner in [*itertools.islice(itertools.product(*ends), MOST_CORNERS), [e[1] for e in ends]]:
+        named = dict(zip(values, corner, strict=True))
+        problem = _problem(model, named)
+        model = model if problem else model.ready_for(named)
+        check_each |= problem is not None and not isinstance(problem, BrokenConstraint)
+    return model, check_each
 
 
 def _problem(model: Model, values: Mapping[str, Any]) -> InputError | None:

@@ -16,6 +16,7 @@ from jaxepi.batch.design import Design, Factor
 from jaxepi.batch.simulate import headline_columns
 from jaxepi.batch.sweep import chunk_size_for, run_designs, study_and_grid
 from jaxepi.core import scan
+from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import is_daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
@@ -90,7 +91,7 @@ def _named(case: Case, outputs: str | Sequence[str] | None) -> tuple[str, ...]:
     return names
 
 
-@functools.partial(jax.jit, static_argnums=2)
+@functools.partial(jit_for_batches, static_argnums=2)
 def _gradients(values: dict[str, Any], model: Model, outputs: tuple[str, ...]) -> Any:
     def figures(values: dict[str, Any]) -> tuple[Any, Any]:
         columns = Columns(model, scan.outcome(model.replace(values)))

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core import scan
+from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import ACTIVE, Columns, Output
 from jaxepi.core.progress import progress
@@ -20,7 +21,7 @@ from jaxepi.models.prepare import ModelLike, as_study
 
 MOST_BRIEF_FIGURES = 5
 
-_run_stacked = jax.jit(jax.vmap(scan.run))
+_run_stacked = jit_for_batches(jax.vmap(scan.run))
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

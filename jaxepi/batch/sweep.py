@@ -15,7 +15,7 @@ import pandas as pd
 
 from jaxepi.batch import design
 from jaxepi.batch.checkpoint import Checkpoint
-from jaxepi.batch.chunks import Chunk, lanes_for, needs_each_checked, run_chunk
+from jaxepi.batch.chunks import Chunk, fit_to_sweep, lanes_for, run_chunk
 from jaxepi.batch.design import Design
 from jaxepi.batch.digest import Digest, levels_of
 from jaxepi.batch.simulate import headline_columns, in_words, spoken
@@ -250,9 +250,10 @@ def _chunks(
 ) -> Iterator[Chunk]:
     @functools.cache
     def shared(position: int) -> tuple[Case, int, bool]:
-        case = dataclasses.replace(cases[position], observed=None, alternatives=())
+        model, check_each = fit_to_sweep(cases[position].baseline, designs[position].values)
+        case = dataclasses.replace(cases[position], baseline=model, observed=None, alternatives=())
         lanes = min(lanes_for(case.model), 2 ** math.ceil(math.log2(size)))
-        return case, lanes, needs_each_checked(case.baseline, designs[position].values)
+        return case, lanes, check_each
 
     for position, start, first_run in spans:
         case, lanes, check_each = shared(position)

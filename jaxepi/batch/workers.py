@@ -63,7 +63,7 @@ def _on_dask(
     with _client(scheduler) as client:
         from distributed import as_completed
 
-        running = as_completed()
+        running = as_completed(loop=client.loop)
 
         def top_up() -> None:
             # Asked each time, because a cluster gains and loses workers as it goes.

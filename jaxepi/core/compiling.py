@@ -15,7 +15,8 @@ _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _SMALL_LOOP = "xla_cpu_small_while_loop_byte_threshold"
 # A loop body that touches more than this gains more from XLA's threads than from one kernel.
 _SMALL_LOOP_BYTES = 8 * 2**20
-_WIDE_VECTORS = {"xla_cpu_prefer_vector_width": 512}
+# The older code generator compiles a day's step sooner, and into faster code.
+_BATCH_OPTIONS = {"xla_cpu_prefer_vector_width": 512, "xla_cpu_use_fusion_emitters": False}
 _FIRST_USE = threading.Lock()
 
 
@@ -45,33 +46,36 @@ def tuned_flags(flags: str) -> str:
     return f"{flags} {option}".strip()
 
 
-def jit_for_batches(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`jax.jit`, with the widest vector instructions that the processor has."""
+def jit_for_batches(function: Callable[..., Any], **jit_options: Any) -> Callable[..., Any]:
+    """`jax.jit` with the CPU options that suit many runs at once, where XLA knows them.
+
+    JAX takes such options only at the top level, so the result cannot be transformed again.
+    """
     import jax
 
     @functools.cache
     def compiled() -> Callable[..., Any]:
-        return jax.jit(function, compiler_options=_WIDE_VECTORS if _takes_wide_vectors() else None)
+        return jax.jit(function, compiler_options=_accepted_options(), **jit_options)
 
-    def call(*arguments: Any) -> Any:
+    def call(*arguments: Any, **keywords: Any) -> Any:
         with _FIRST_USE:  # threads that each made their own would each compile
             program = compiled()
-        return program(*arguments)
+        return program(*arguments, **keywords)
 
     return call
 
 
 @functools.cache
-def _takes_wide_vectors() -> bool:
+def _accepted_options() -> dict[str, Any] | None:
     import jax
 
     if os.environ.get("JAXEPI_TUNED") == "0" or jax.default_backend() != "cpu":
-        return False
+        return None
     try:
-        jax.jit(lambda x: x, compiler_options=_WIDE_VECTORS).lower(0.0).compile()
+        jax.jit(lambda x: x, compiler_options=_BATCH_OPTIONS).lower(0.0).compile()
     except (RuntimeError, ValueError, TypeError):
-        return False
-    return True
+        return None
+    return _BATCH_OPTIONS
 
 
 def cache_folder() -> Path:

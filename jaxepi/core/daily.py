@@ -18,6 +18,8 @@ class Daily(eqx.Module):
 
     values: Any
 
+    __getattribute__ = object.__getattribute__  # as in `Model`
+
     def first(self, days: int) -> Any:
         """The values of the first `days` days."""
         missing = days - self.values.shape[0]
@@ -50,4 +52,10 @@ def on_day(tree: Tree, day: int) -> Tree:
 
 def padded(tree: Tree, days: int) -> Tree:
     """`tree` with every daily path exactly `days` long, so that runs can be stacked."""
-    return with_todays(tree, [Daily(path) for path in daily_values(tree, days)])
+
+    def fitted(leaf: Any) -> Any:
+        return Daily(leaf.first(days)) if is_daily(leaf) and len(leaf.values) != days else leaf
+
+    leaves, structure = jax.tree.flatten(tree, is_leaf=is_daily)
+    fits = all(len(leaf.values) == days for leaf in leaves if is_daily(leaf))
+    return tree if fits else structure.unflatten(map(fitted, leaves))

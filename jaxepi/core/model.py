@@ -55,6 +55,8 @@ class Defaults:
     over: tuple[str, ...] = ()
     free: tuple[str, ...] = ()
     """Parameters to fit, and to draw from their priors when there are no data."""
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Ranges, narrower than the declared ones, within which a fit keeps free parameters."""
     match: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """Data series to fit, each with the keyword arguments of its `Observation`."""
 
@@ -105,6 +107,14 @@ class Model(eqx.Module):
         """This model with one draw of its own randomness, such as future shocks."""
         return self
 
+    def prepared(self, observed: Any, seed: int) -> Self:
+        """This model with what it takes from a place's data series, if any, and from the seed."""
+        return self
+
+    def ready_for(self, values: Mapping[str, Any]) -> Self:
+        """This model, with settings (such as sub-steps) that would also do for these values."""
+        return self
+
     def labels(self) -> Mapping[str, tuple[str, ...]]:
         """The entries along each axis that a parameter or an output names."""
         return {}
@@ -141,7 +151,7 @@ class Model(eqx.Module):
 
     def declaration(self, name: str) -> Parameter:
         """The declaration of a parameter, or of one entry such as `fatality[old]`."""
-        whole, index = self._locate(name)
+        whole, index = self.locate(name)
         declared = self.declarations()[whole]
         if isinstance(declared, Option):
             raise InputError(f"{name} is a setting, not a number that can vary. Fix it with --set.")
@@ -167,7 +177,7 @@ class Model(eqx.Module):
 
     def get(self, name: str) -> Any:
         """The value of a parameter, an option, or one entry such as `fatality[old]`."""
-        whole, index = self._locate(name)
+        whole, index = self.locate(name)
         value = self._stored(whole)
         if not index or value is None:
             return value
@@ -227,7 +237,7 @@ class Model(eqx.Module):
         if declared.unit == "day":
             value = self._dates_as_days(value)
         value = declared.accept(name, value, self.shape_of(name))
-        whole, index = self._locate(name)
+        whole, index = self.locate(name)
         if index:
             merged = _with_entry(name, self._stored(whole), index, value, self.days)
             value = self.declaration(whole).accept(whole, merged, self.shape_of(whole))
@@ -248,7 +258,8 @@ class Model(eqx.Module):
                 values[name] = value.flat[0] if uniform else value
         return values
 
-    def _locate(self, name: str) -> tuple[str, tuple[int, ...]]:
+    def locate(self, name: str) -> tuple[str, tuple[int, ...]]:
+        """The parameter that a name such as `fatality[old]` belongs to, and the index in it."""
         declarations = self.declarations()
         if name in declarations:
             return name, ()

@@ -87,7 +87,7 @@ class Request:
         if not self.sources:
             if self.countries:
                 raise InputError("--country picks a country from --data, but no data were given.")
-            return [Case(self._timed(model, None, 0))]
+            return [Case(self._timed(model, None, 0).prepared(None, self.seed))]
         return self.each_country(self.dataset.countries, lambda place: self._beside(model, place))
 
     def _beside(self, model: Model, place: str) -> Case:
@@ -104,7 +104,8 @@ class Request:
             )
             last_day = model.day_of(observed.index[-1])
         country = None if place == "unnamed" else place
-        return Case(self._timed(model, country, last_day + 1), country, observed)
+        model = self._timed(model, country, last_day + 1).prepared(observed, self.seed)
+        return Case(model, country, observed)
 
     def _timed(self, model: Model, country: str | None, data_days: int) -> Model:
         model = model.replace(first_date=self.values(country).get("first_date", model.first_date))

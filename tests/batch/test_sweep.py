@@ -17,7 +17,7 @@ FIGURES = ["deaths", "wealth_loss_pct", "total_loss_pct", "peak_icu_share"]
 
 
 def closed_form(table):
-    stock = table["stock"] if "stock" in table else 1000
+    stock = table["stock"]
     return stock * (1 - (1 - table["rate"]) ** 20)
 
 
