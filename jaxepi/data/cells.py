@@ -2,8 +2,9 @@
 
 import dataclasses
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -16,19 +17,20 @@ from jaxepi.data.remarks import listed, quoted
 from jaxepi.data.vocabulary import key
 
 FOOTNOTE_PATTERN = (
-    r"(?i)^\s*(#($|[^\dN])|©|\*+ |(data )?(sources?|notes?|quelle|fuente|stand)\s*:"
+    r"(?i)^\s*(#($|[^\dN])|```|©|\*+ |(data )?(sources?|notes?|quelle|fuente|stand)\s*:"
     r"|(generated|exported|downloaded|last updated|printed)\b)"
 )
 FOOTNOTE = re.compile(FOOTNOTE_PATTERN)
 # Ways of marking a cell as text for a spreadsheet: ="007" and '=1+1.
 TEXT_MARKS = re.compile(r"""^="(.*)"$|^'('*\s*[=+\-@].*)$""", re.DOTALL)
-INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
+INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
 
 
+@lru_cache(maxsize=16_384)
 def clean(text: str) -> str:
-    if marked := TEXT_MARKS.match(text := text.translate(INVISIBLE).strip()):
+    if marked := TEXT_MARKS.match(text := INVISIBLE.sub("", text).strip()):
         text = marked[1] or marked[2] or ""
-    return " ".join(text.split())
+    return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -166,13 +168,13 @@ def _whole(column: pa.ChunkedArray) -> pa.Array:
 
 
 def _is_filler(cells: Cells) -> np.ndarray:
-    """Empty rows, footnotes, and the titles again where files were pasted together."""
+    """Empty rows, rules, footnotes, and the titles again where files were pasted together."""
     empty = np.ones(len(cells), bool)
     for column in cells.columns:
         if not empty.any():
             break
         blank = (
-            pc.equal(pc.utf8_trim_whitespace(column), "")
+            pc.equal(pc.utf8_trim(column, " \t\xa0-–—"), "")
             if pa.types.is_string(column.type)
             else column.is_null()
         )

@@ -1,5 +1,6 @@
 """What a modeller should know about each series before fitting it."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -111,7 +112,9 @@ def _corrections(days: np.ndarray, changes: np.ndarray) -> list[str]:
 
 def _backlogs(ends: np.ndarray, counts: np.ndarray, lengths: np.ndarray) -> list[str]:
     rates = counts / lengths
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(rates, NEIGHBOURS), 2 * NEIGHBOURS + 1)
+    windows = np.lib.stride_tricks.sliding_window_view(
+        np.pad(rates, NEIGHBOURS), 2 * NEIGHBOURS + 1
+    )
     around = np.delete(windows, NEIGHBOURS, axis=1).max(axis=1)
     is_backlog = (rates > BACKLOG_RATIO * around) & (counts >= LEAST_BACKLOG)
     rows = sorted(np.flatnonzero(is_backlog & (len(rates) > NEIGHBOURS)), key=lambda n: -counts[n])
@@ -124,9 +127,9 @@ def _changes_of_cadence(ends: np.ndarray, lengths: np.ndarray) -> list[str]:
     spells = np.split(np.arange(len(ends)), np.flatnonzero(np.diff(is_slow)) + 1)
     lasting = [rows for rows in spells if len(rows) > 2 and lengths[rows].sum() >= SHORTEST_SPELL]
     return [
-        f"{_cadence(lengths[before])} reports become {_cadence(lengths[after])} "
+        f"cadence changes from {_cadence(lengths[before])} to {_cadence(lengths[after])} "
         f"on {ends[after[0]]}"
-        for before, after in zip(lasting, lasting[1:], strict=False)
+        for before, after in itertools.pairwise(lasting)
         if is_slow[before[0]] != is_slow[after[0]]
     ]
 

@@ -152,8 +152,9 @@ def _only_reading(
         if (days != other).any():
             at = int((days != other).argmax())
             raise InputError(
-                f"{place_of(at)}: {quoted(texts[at])} could be {iso(days[at])} or {iso(other[at])}, "
-                f"and no other date settles it. Give --date-order {name} or --date-order {other_name}."
+                f"{place_of(at)}: {quoted(texts[at])} could be {iso(days[at])} or "
+                f"{iso(other[at])}, and no other date settles it. "
+                f"Give --date-order {name} or --date-order {other_name}."
             )
     return days
 
@@ -170,8 +171,8 @@ def _no_common_order(
     best = ORDERS.index(order) if order else min(range(3), key=lambda n: len(misfits[n]))
     at = misfits[best][0]
     return InputError(
-        f"{place_of(at)}: {quoted(texts[at])} is not a date in the order {ORDERS[best]}, and no one "
-        "order of day and month fits all the dates. Write them all like 2021-03-10."
+        f"{place_of(at)}: {quoted(texts[at])} is not a date in the order {ORDERS[best]}, and no "
+        "one order of day and month fits all the dates. Write them all like 2021-03-10."
     )
 
 

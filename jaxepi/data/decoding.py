@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 
 from jaxepi.core.errors import InputError
 
@@ -17,6 +18,13 @@ WESTERN_CODE_PAGES = ("cp1252", "mac_roman", "cp850")
 OTHER_CODE_PAGES = ["cp1251", "cp932", "gb18030", "cp949", "big5", "cp1253", "cp1256", "cp874"]
 USUAL_ACCENTS = frozenset("àáâãäåæçèéêëíîïñóôõöøùúûüßÅÄÉÎÖÜØ€£°–—’“”\xa0")
 SAMPLE_BYTES = 65_536
+# What editing a UTF-8 file in an older program leaves.
+MIXED = "mostly UTF-8, partly cp1252"
+TELLTALE_WORDS = {"cp932": r"[ぁ-ヶ]{2}", "cp1251": r"\b[А-Я][а-я]{3,}\b"}
+codecs.register_error(
+    "jaxepi-cp1252",
+    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
+)
 
 
 def detect_encoding(head: bytes, source: object, given: str | None = None) -> str:
@@ -44,6 +52,13 @@ def is_guess(encoding: str) -> bool:
 def guess_code_page(content: bytes) -> str:
     """The likeliest legacy code page of bytes that are not UTF-8."""
     lines = b"\n".join([line for line in content.splitlines() if not line.isascii()][:500])
+    as_utf8 = lines.decode(errors="replace")
+    if len(re.findall(r"[^\0-\x7f]", as_utf8)) > 2 * as_utf8.count("\ufffd"):
+        return MIXED
+    for page, word in TELLTALE_WORDS.items():
+        text = lines.decode(page, "replace")
+        if "\ufffd" not in text and 2 * len(re.findall(word, text)) > lines.count(b"\n"):
+            return page
     runs = re.findall(rb"[\x80-\xff]+", lines)
     # Western accents come one at a time; other scripts fill whole words.
     if sum(map(len, runs)) > 2 * len(runs):
@@ -59,11 +74,18 @@ def guess_code_page(content: bytes) -> str:
     )
 
 
+def decoder_of(encoding: str, errors: str = "strict") -> codecs.IncrementalDecoder:
+    if encoding == MIXED:
+        encoding, errors = "utf-8", "jaxepi-cp1252"
+    return codecs.getincrementaldecoder(encoding)(errors)
+
+
 def decode(content: bytes, source: object, given: str | None = None) -> str:
     """A whole small file as text."""
     encoding = detect_encoding(content, source, given)
     try:
-        return content.decode(encoding).lstrip("\ufeff")
+        text = decoder_of(encoding).decode(content, final=True)
+        return unicodedata.normalize("NFC", text).lstrip("\ufeff")
     except UnicodeError as error:
         raise undecodable(source, encoding) from error
 

@@ -1,6 +1,5 @@
 """Text tables, read a piece at a time: by Arrow where a piece is regular, else line by line."""
 
-import codecs
 import csv
 import io
 import itertools
@@ -13,8 +12,8 @@ import pyarrow.csv
 from jaxepi.core.errors import InputError
 from jaxepi.data import limits
 from jaxepi.data.cells import FOOTNOTE, Table, piece_of_rows, with_lines
+from jaxepi.data.decoding import decoder_of, detect_encoding, guess_code_page, is_guess, undecodable
 from jaxepi.data.dialect import SAMPLE_LINES, SPACES, Dialect, sniff
-from jaxepi.data.decoding import detect_encoding, guess_code_page, is_guess, undecodable
 from jaxepi.data.remarks import Log, NotDataError
 
 
@@ -54,7 +53,7 @@ def _as_utf8(name: str, pieces: Iterator[bytes], given: str | None, log: Log) ->
         encoding = detect_encoding(first, name, given)
     except InputError as error:
         raise (error if given else NotDataError(str(error))) from error
-    decoder = codecs.getincrementaldecoder(encoding)()
+    decoder = decoder_of(encoding)
     ascii_so_far = True
     for piece in itertools.chain([first], pieces, [b""]):
         if encoding == "utf-8" and ascii_so_far and piece.isascii():
@@ -66,7 +65,7 @@ def _as_utf8(name: str, pieces: Iterator[bytes], given: str | None, log: Log) ->
             if given or encoding != "utf-8" or not ascii_so_far:
                 raise undecodable(name, encoding) from error
             encoding = guess_code_page(piece)
-            decoder = codecs.getincrementaldecoder(encoding)("replace")
+            decoder = decoder_of(encoding, "replace")
             text = decoder.decode(piece)
         ascii_so_far = False
         yield text.replace("\ufeff", "").encode(errors="replace")

@@ -2,6 +2,7 @@
 
 import csv
 import dataclasses
+import itertools
 import re
 
 from jaxepi.data.vocabulary import is_usual_title
@@ -29,12 +30,26 @@ def sniff(lines: list[str], delimiter: str | None, quote: str | None) -> Dialect
     if declared := re.fullmatch(r'"?sep=([,;|\t])"?[,;\s]*', lines[0], re.IGNORECASE):
         delimiter, lines = delimiter or declared[1], ["", *lines[1:]]
     quote = quote or _quote(lines)
+    if plain := _plain(lines, delimiter, quote):
+        return plain
     records, ends = _records(lines, quote)
     delimiter = delimiter or _delimiter(records, quote)
     rows = [split(record, delimiter, quote) for record in records]
     header = find_header(rows)
     titles = _with_row_names(rows[header], rows[header + 1 :])
     return Dialect(delimiter, quote, titles, " ".join(records[:header]), ends[header])
+
+
+def _plain(lines: list[str], given: str | None, quote: str) -> Dialect | None:
+    """The quick way, for usual titles on the first line and rows of the same width below."""
+    present = [delimiter for delimiter in DELIMITERS if delimiter in lines[0]]
+    if len(present) != 1 or given not in (None, present[0]) or lines[0].count(quote) % 2:
+        return None
+    titles, *rows = (split(line, present[0], quote) for line in lines[:4])
+    usual = {title for title in titles[:SAMPLE_CELLS] if is_usual_title(title)}
+    if len(usual) < 2 or any(len(row) != len(titles) for row in rows):
+        return None
+    return Dialect(present[0], quote, titles, "", 1)
 
 
 def split(record: str, delimiter: str, quote: str) -> list[str]:
@@ -76,7 +91,7 @@ def find_header(rows: list[list[str]]) -> int:
     first_data = next(
         (
             a
-            for a, b in zip(full[1:], full[2:], strict=False)
+            for a, b in itertools.pairwise(full[1:])
             if a not in scores
             and b not in scores
             and len(filled[a]) >= len(filled[full[0]]) >= most - 1
@@ -94,7 +109,8 @@ def _is_comment(cells: list[str]) -> bool:
 
 def _quote(lines: list[str]) -> str:
     single = re.compile(r"(^|[,;\t|])'[^']*'($|[,;\t|])")
-    uses_single = any(map(single.search, lines)) and not any('"' in line for line in lines)
+    text = "".join(lines)
+    uses_single = "'" in text and '"' not in text and any(map(single.search, lines))
     return "'" if uses_single else '"'
 
 

@@ -121,7 +121,7 @@ def _summed(rows: Rows, place: str, findings: Findings) -> tuple[np.ndarray, lis
             summed.append(dataclasses.replace(measure, values=values))
             if kind == NEW and _has_holes(rows, measure, values):
                 findings.log.warnings.add(
-                    f"{name}: on some days not every region or group reports, so sums may be low for",
+                    f"{name}: on some days a region or group is missing, so sums may be low for",
                     place,
                 )
         elif measure.series not in FACTS:

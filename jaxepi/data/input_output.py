@@ -98,6 +98,7 @@ def _read(
         table, labels = _from_matrix(cells, decimal, log)
     else:
         cells = _one_table(cells, indicator, log)
+        cells = cells.take(cells.where(row, bool) & cells.where(column, bool))
         table, labels = _from_list(cells, (row, column, value), decimal, log)
     table = table.rename(columns=_as_in_rows(table))
     industries = [t for t in table.index if t in table.columns and not TOTAL.fullmatch(t)]
@@ -106,10 +107,24 @@ def _read(
             f"{cells.name}: no title is both a row's and a column's, so this is not an "
             "input-output table. Give the industries the same titles on both axes."
         )
+    _remark_on_block(table, industries, cells.name, log)
     rows, columns = ([*industries, *axis.drop(industries)] for axis in table.axes)
     table = table.loc[rows, columns]
     notes, warnings = log.notes.sentences(), log.warnings.sentences()
     return InputOutput(cells.name, table, industries, labels, notes, warnings)
+
+
+def _remark_on_block(table: pd.DataFrame, industries: list[str], source: str, log: Log) -> None:
+    for title in table.index[: table.index.get_loc(industries[-1])].difference(industries):
+        if table.loc[title].notna().any() and not TOTAL.fullmatch(title):
+            log.warnings.add(
+                f"{source}: rows among the industries have no column of the same title",
+                quoted(title),
+            )
+    if blanks := int(table.loc[industries, industries].isna().sum().sum()):
+        log.warnings.add(
+            f"{source}: {blanks:,} flows between industries are blank, and count as 0."
+        )
 
 
 def _identity(title: str) -> tuple[str, ...]:
@@ -126,16 +141,12 @@ def _as_in_rows(table: pd.DataFrame) -> dict[str, str]:
 
 def _from_matrix(cells: Cells, decimal: str | None, log: Log) -> tuple[pd.DataFrame, dict]:
     titles = set(map(_identity, filter(None, cells.titles)))
-    leading = range(min(3, len(cells.titles)))
-    shared = [len(titles & set(map(_identity, cells.distinct(n)[1]))) for n in leading]
-    names = int(np.argmax(shared))
+    edges = [n for n in range(len(cells.titles)) if n < 3 or n >= len(cells.titles) - 3]
+    names = max(edges, key=lambda n: len(titles & set(map(_identity, cells.distinct(n)[1]))))
     numbers = NumberReader(cells, decimal, log)
-    worded = [n for n in leading if n != names and numbers.share_of_numbers(n) == 0]
-    columns = [
-        n
-        for n in range(names + 1, len(cells.titles))
-        if n not in worded and (cells.titles[n] or cells.where(n, bool).any())
-    ]
+    others = [n for n in range(len(cells.titles)) if n != names]
+    worded = [n for n in others if numbers.share_of_numbers(n) == 0]
+    columns = [n for n in others if n not in worded and cells.titles[n]]
     if not columns:
         raise InputError(f"{cells.name}: there are no columns of numbers. Check the separator.")
     values = numbers.read_stacked(columns).reshape(len(columns), -1).T
@@ -146,7 +157,8 @@ def _from_matrix(cells: Cells, decimal: str | None, log: Log) -> tuple[pd.DataFr
         if found.has_duplicates:
             twice = quoted(found[found.duplicated()][0])
             raise InputError(f"{cells.name}: two {axis} are titled {twice}. Rename or remove one.")
-    return table, dict(zip(index, cells.texts(worded[0]), strict=True)) if worded else {}
+    has_labels = worded and abs(worded[0] - names) == 1
+    return table, dict(zip(index, cells.texts(worded[0]), strict=True)) if has_labels else {}
 
 
 def _one_table(cells: Cells, indicator: str | None, log: Log) -> Cells:

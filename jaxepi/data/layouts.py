@@ -20,10 +20,13 @@ from jaxepi.data.timing import FIRST_DAY, Clock, read_days
 from jaxepi.data.vocabulary import CUMULATIVE, PERCENT, Meaning
 
 # Publishers' files carry dozens of derived columns, of which only the usual series are kept.
-PUBLISHERS_TITLES = {
-    *("newcasessmoothed", "dailyvaccinations", "sourceurl", "daterep", "combinedkey"),
-    *("subregion1", "gammat"),
-}
+PUBLISHERS_TITLES = (
+    {"newcasessmoothed", "totalcasespermillion"},
+    {"dailyvaccinationsraw", "dailyvaccinationspermillion"},
+    {"daterep", "geoid"},
+    {"combinedkey", "dosesadmin"},
+    {"googlesmooth", "gammat"},
+)
 JHU_TITLES = {"countryregion", "provincestate"}
 VALUE = "value"
 
@@ -105,7 +108,7 @@ def by_place(cells: Cells, columns: list[int], clock: Clock, findings: Findings)
 
 def column_measures(cells: Cells, columns: list[int], findings: Findings) -> list[Measure]:
     numbers = NumberReader(cells, findings.options.decimal, findings.log)
-    is_publishers = bool(PUBLISHERS_TITLES & set(cells.keys))
+    is_publishers = any(titles <= set(cells.keys) for titles in PUBLISHERS_TITLES)
     measures = []
     for column in columns:
         title = cells.titles[column]
@@ -169,18 +172,28 @@ def _reported(cells: Cells, measures: list[Measure]) -> list[Measure]:
 
 def _named_outside(cells: Cells, findings: Findings) -> Meaning | None:
     """The series of a table's one set of values, from its file's name or its heading."""
-    for text in (file_name(cells.name), cells.heading):
-        if series := words.series_in(text):
-            findings.log.notes.add(
-                f"Going by its name or heading, {series} is the series in", file_name(cells.name)
-            )
-            return words.meaning_of(series) or Meaning(series)
-    return None
+    if series := _series_named(cells):
+        findings.log.notes.add(
+            "The series was taken from the name or heading of",
+            f"{file_name(cells.name)} ({series})",
+        )
+    return words.meaning_of(series) or Meaning(series) if series else None
+
+
+def _series_named(cells: Cells) -> str | None:
+    name = file_name(cells.name)
+    sheet = name.rpartition(" [")[2]
+    return next(filter(None, map(words.series_in, (sheet, name, cells.heading))), None)
 
 
 def _only_measure(cells: Cells, columns: list[int], findings: Findings) -> Measure:
     chosen = chosen_meaning(VALUE, findings)
     meaning = chosen or _named_outside(cells, findings)
+    if chosen and _series_named(cells) not in (None, chosen.series):
+        findings.log.warnings.add(
+            f"Read as {chosen.series} because of --column, though the name says otherwise",
+            file_name(cells.name),
+        )
     if meaning is None and "jurisdiction" in cells.keys:
         findings.log.warnings.add("The index was taken to be stringency in", file_name(cells.name))
         meaning = Meaning("stringency")

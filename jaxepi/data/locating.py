@@ -1,6 +1,7 @@
 """Which place each row of a table is about, and which rows are parts of a place."""
 
 import dataclasses
+import itertools
 import re
 from functools import lru_cache
 
@@ -20,6 +21,7 @@ WHOLE = re.compile(
     r"|insgesamt|tous|ensemble",
     re.IGNORECASE,
 )
+TOTAL = re.compile(r"(grand )?totals?|sum(me)?|gesamt|insgesamt", re.IGNORECASE)
 FRENCH_TITLES = {"incidhosp", "tauxoccupationsae"}
 # Under a bare `code`, BY may as well be Bavaria as Belarus.
 COUNTRY_CODE_TITLES = tuple(title for title in words.CODE_TITLES if title != "code")
@@ -74,6 +76,11 @@ class Locator:
         if self.options.places:
             codes, places = self._places(cells)
             self.findings.places_seen.update(places)
+            if self.name is None and places == [UNNAMED] and not self.options.wants(UNNAMED):
+                self.findings.log.warnings.add(
+                    "Not used, since neither a column nor the name says which country it is",
+                    self.source,
+                )
             kept = np.array([self.options.wants(place) for place in places], bool)[codes]
         else:
             kept = np.ones(len(cells), bool)
@@ -87,9 +94,7 @@ class Locator:
     def locate(self, cells: Cells) -> tuple[np.ndarray, Located]:
         """The rows to use and where they belong. A row may serve both a region and its country."""
         codes, names = self._places(cells)
-        if "" in names and self.name is not None:
-            row = int((codes == names.index("")).argmax())
-            raise cells.error(row, self.name, "names no place. Fill it in on every row.")
+        is_total = self._total_rows(cells, codes, names)
         if self.name is None and names != [UNNAMED] and len(cells):
             self.findings.log.notes.add(
                 "With no place column, the country was taken from the file's name or --country",
@@ -99,10 +104,26 @@ class Locator:
         unit, firsts = _combined([codes, *(level for level, _ in levels)])
         members: dict[str, dict[int, tuple[str, ...]]] = {}
         for number, row in enumerate(firsts):
+            if is_total[row]:
+                continue
             path = tuple(texts[level[row]] for level, texts in levels)
             for place, within in self._memberships(names[codes[row]], path):
                 members.setdefault(self.options.spelling(place), {})[number] = within
         return self._rows(unit, {p: self._parts(cells, p, paths) for p, paths in members.items()})
+
+    def _total_rows(self, cells: Cells, codes: np.ndarray, names: list[str]) -> np.ndarray:
+        """Rows that sum the places above them, and are no place themselves."""
+        labelled = np.array([len(names) > 1 and bool(TOTAL.fullmatch(n)) for n in names], bool)
+        nameless = np.array([not name for name in names], bool)[codes]
+        is_total = labelled[codes]
+        if nameless.any():
+            is_total |= nameless & cells.where(0, TOTAL.fullmatch)
+            if (faulty := nameless & ~is_total).any():
+                problem = "names no place. Fill it in on every row."
+                raise cells.error(int(faulty.argmax()), self.name or 0, problem)
+        if is_total.any():
+            self.findings.log.notes.add("Totals over places were passed over in", self.source)
+        return is_total
 
     def _columns(self, header: Cells, keys: tuple[str, ...]) -> list[int]:
         found = (header.keys.index(key) for key in keys if key in header.keys)
@@ -206,4 +227,4 @@ def _has_parent(
 def _may_overlap(paths: list[tuple[str, ...]]) -> bool:
     """Whether some rows split by one column only and others by another, as by sex and by age."""
     levels = sorted({frozenset(n for n, name in enumerate(p) if name) for p in paths}, key=len)
-    return not all(fewer < more for fewer, more in zip(levels, levels[1:], strict=False))
+    return not all(fewer < more for fewer, more in itertools.pairwise(levels))

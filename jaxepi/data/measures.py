@@ -13,7 +13,15 @@ from jaxepi.data.findings import Findings, file_name
 from jaxepi.data.remarks import quoted
 from jaxepi.data.vocabulary import CUMULATIVE, NEW, PERCENT, Meaning
 
-PEOPLE = (*COUNT_SERIES, *VACCINE_COUNTS, "hospital", "icu", "hospital_discharges", "population")
+PEOPLE = (
+    *COUNT_SERIES,
+    *VACCINE_COUNTS,
+    "hospital",
+    "icu",
+    "hospital_discharges",
+    "recovered",
+    "population",
+)
 RESERVED = ("country", "date", "day")
 # In a file's name or heading, "daily" and "weekly" tell the cadence and nothing more.
 CADENCE = re.compile("daily|weekly|totale?", re.IGNORECASE)
@@ -56,6 +64,7 @@ def settled(
 ) -> list[Measure]:
     """The measures with their units applied and kinds known. `runs` are rows in date order."""
     measures = _scaled(_without_overruled(measures), source, findings)
+    measures = [_as_running_total(m, runs, source, findings) for m in measures]
     counts = [m for m in measures if m.series in COUNT_SERIES]
     # A table that has both the new counts and their total has said which is which.
     evidence = {
@@ -72,6 +81,23 @@ def settled(
     return _one_each(measures, source, findings)
 
 
+def _as_running_total(
+    measure: Measure, runs: list[np.ndarray], source: str, findings: Findings
+) -> Measure:
+    """Vaccinations are kept as running totals, so a day's doses must be added up."""
+    if measure.series not in VACCINE_COUNTS or words.counts_in(measure.title) == CUMULATIVE:
+        return measure
+    is_new = words.counts_in(measure.title) == NEW
+    if not is_new and evident_kind([measure.values[rows] for rows in runs]) != NEW:
+        return measure
+    findings.log.warnings.add(
+        "Vaccinations by period were added up from the first row into running totals",
+        f"{quoted(measure.title)} in {file_name(source)}",
+    )
+    totals = np.concatenate([np.nancumsum(measure.values[rows]) for rows in runs])
+    return dataclasses.replace(measure, values=np.where(np.isnan(measure.values), np.nan, totals))
+
+
 def _said(title: str) -> str | None:
     usual = words.meaning_of(title)
     return usual.counts if usual else words.counts_in(title)
@@ -79,6 +105,7 @@ def _said(title: str) -> str | None:
 
 def _without_overruled(measures: list[Measure]) -> list[Measure]:
     """A chosen column replaces the usual ones, and a number of people replaces its share."""
+    measures = [m for m in measures if not np.isnan(m.values).all()]
     chosen = {m.series for m in measures if m.is_chosen}
     shares = {f"{m.series}_share" for m in measures if m.series in VACCINE_COUNTS}
     return [m for m in measures if m.is_chosen or m.series not in chosen | shares]

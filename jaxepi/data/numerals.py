@@ -12,33 +12,13 @@ from jaxepi.data.cells import Cells
 from jaxepi.data.remarks import Log
 
 MISSING = (
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "nd",
-    "n.d.",
-    "missing",
-    "<na>",
-    "#n/a",
-    "#nv",
-    "\\n",
-    "-",
-    "--",
-    "—",
-    ".",
-    "..",
-    "...",
-    "…",
-    ":",
-    "?",
+    *("", "na", "n/a", "n.a.", "nan", "null", "none", "nd", "n.d.", "missing", "<na>", "#n/a"),
+    *("#nv", "\\n", "-", "--", "–", "—", ".", "..", "...", "…", ":", "?"),
 )
 OTHER_MARK = {".": ",", ",": "."}
 GROUPED = r"^-?[1-9]\d{0,2}[.,]\d{3}$"
 SCIENTIFIC = r"^-?\d\.\d+[eE][-+]?\d+$"
+FULL_WIDTH = str.maketrans("０１２３４５６７８９．，－＋％", "0123456789.,-+%")
 TIDYING = (
     (r"^=\"(.*)\"$|^'", r"\1"),
     (r"[−–]", "-"),
@@ -142,7 +122,8 @@ class NumberReader:
             mark = "." if fits["."].sum() >= fits[","].sum() else ","
             if self.decimal not in (None, mark):
                 self.log.warnings.add(
-                    f"The numbers themselves show that the decimal mark is '{mark}', so --decimal was not applied to",
+                    f"The numbers themselves show that the decimal mark is '{mark}', "
+                    "so --decimal was not applied to",
                     self.cells.name,
                 )
             return mark
@@ -155,16 +136,15 @@ class NumberReader:
             return seen
         # Coordinates beside grouped counts often keep their own mark, so people come first.
         elsewhere = self._mark_elsewhere(column)
-        if (
-            whole
-            and (has_bare_whole_numbers or (seen == "," and elsewhere != ","))
-            or elsewhere == OTHER_MARK[seen]
-        ):
-            if elsewhere != OTHER_MARK[seen]:
-                self.log.warnings.add(
-                    f"Counts like {doubtful[0]} were read as thousands; if they are fractions, give --decimal '{seen}'",
-                    self.cells.name,
-                )
+        if elsewhere == OTHER_MARK[seen]:
+            return elsewhere
+        groups_thousands = elsewhere != seen and (seen == "," or self.cells.delimiter == ";")
+        if whole and (has_bare_whole_numbers or groups_thousands):
+            self.log.warnings.add(
+                f"Counts like {doubtful[0]} were read as thousands; "
+                f"if they are fractions, give --decimal '{seen}'",
+                self.cells.name,
+            )
             return OTHER_MARK[seen]
         if elsewhere or (
             seen == "." and self.cells.delimiter == "," and not whole and not has_bare_whole_numbers
@@ -197,6 +177,9 @@ def _fault(texts: pa.Array, fits: dict[str, np.ndarray], mark: str | None) -> tu
 def _tidied(texts: pa.Array) -> pa.Array:
     texts = pc.utf8_trim_whitespace(texts)
     if not _matches(texts, r"^(-?[\d.,]+|NA)$", True).all():
+        if _matches(texts, "[０-９]").any():
+            narrow = [text and text.translate(FULL_WIDTH) for text in texts.to_pylist()]
+            texts = pa.array(narrow, pa.string())
         for pattern, replacement in TIDYING:
             texts = pc.replace_substring_regex(texts, pattern, replacement)
         texts = pc.utf8_trim_whitespace(texts)

@@ -71,7 +71,7 @@ def _row_lengths(steps: np.ndarray, from_totals: bool) -> np.ndarray:
 
 
 def _is_a_cadence(steps: np.ndarray, is_whole_series: bool) -> bool:
-    """Whether successive steps of over a day are a slower rhythm rather than holes in daily data."""
+    """Whether successive steps of over a day are a slower rhythm, not holes in daily data."""
     regular = (steps % WEEK == 0) | np.isin(steps, MONTH)
     if is_whole_series:
         return bool(
@@ -115,12 +115,7 @@ def _absorb_zeros(
     if len(reports):
         # Zeros after the last batch are days whose batch has not come yet.
         last = reports[-1]
-        if (
-            0
-            < len(ends) - 1 - last
-            < lengths[last] - (ends[-1] - ends[last] >= WEEK) * lengths[last]
-            and not kept[last - 1]
-        ):
+        if ends[-1] - ends[last] < min(WEEK, lengths[last]) and not kept[last - 1]:
             kept[last + 1 :] = False
     return lengths, kept
 
@@ -145,8 +140,7 @@ def _zeros_covered(day: int, count: float, level: float, zeros_by_day: dict[int,
         alike = sum(other >= WEEK - 1 for other in week_away + fortnight_away)
         if alike >= 2 or (max(week_away) >= WEEK - 1 and abs(count) > 2):
             return zeros if fits_level else WEEK - 1
-    elif zeros in week_away and rate >= LEAST_RATE_IF_RECURRING:
-        return zeros
-    elif level == 0 and week_away[1] == WEEK - 1 and abs(count) > 2:
-        return zeros
-    return zeros if fits_level else 0
+        return zeros if fits_level else 0
+    recurs = zeros in week_away and rate >= LEAST_RATE_IF_RECURRING
+    opens_weekly_reports = level == 0 and week_away[1] == WEEK - 1 and abs(count) > 2
+    return zeros if recurs or opens_weekly_reports or fits_level else 0

@@ -21,7 +21,7 @@ OTHER_NAMES = {
     "BQ": "Bonaire Sint Eustatius and Saba|Caribbean Netherlands",
     "BR": "Brasil",
     "CD": "Congo (Kinshasa)|Democratic Republic of Congo|Congo, Dem. Rep.|DRC|Congo - Kinshasa"
-    "|Congo, Democratic Republic of the|Dem. Rep. Congo",
+    "|Congo, Democratic Republic of the|Dem. Rep. Congo|Dem. Republic of the Congo",
     "CG": "Congo|Congo (Brazzaville)|Congo, Rep.",
     "CH": "Schweiz|Suisse",
     "CI": "Ivory Coast",
@@ -42,9 +42,10 @@ OTHER_NAMES = {
     "IR": "Iran (Islamic Republic of)|Iran, Islamic Rep.",
     "IT": "Italia|Italie|Italien",
     "KG": "Kyrgyzstan",
-    "KP": "Korea, North|Dem. People's Republic of Korea|Korea, Dem. People's Rep.",
+    "KP": "Korea, North|Dem. People's Republic of Korea|Korea, Dem. People's Rep."
+    "|Dem. People's Rep. of Korea",
     "KR": "Korea|Korea, South|Korea, Rep.|Korea, Republic of|S. Korea",
-    "LA": "Lao PDR|Lao People's Democratic Republic",
+    "LA": "Lao PDR|Lao People's Democratic Republic|Lao People's Dem. Republic",
     "MD": "Moldova, Republic of",
     "MF": "Saint Martin (French part)",
     "MK": "Macedonia|North Macedonia",
@@ -67,6 +68,7 @@ OTHER_NAMES = {
     "VE": "Venezuela (Bolivarian Republic of)|Venezuela, RB",
     "VI": "US Virgin Islands",
     "VN": "Viet Nam",
+    "WF": "Wallis and Futuna",
     "XK": "RKS",
 }
 LONGEST_NAME_WORDS = 5

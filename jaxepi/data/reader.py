@@ -96,7 +96,7 @@ def _read_object(name: str, source: Any, findings: Findings, checksums: dict[str
 
 
 def _read_path(path: Path, findings: Findings, checksums: dict[str, str]) -> None:
-    """In a folder, archive or workbook, what holds no data is passed over if something else does."""
+    """In a folder, archive or workbook, a part without data is passed over if others have some."""
     files = _files_in(path) if path.is_dir() else [path]
     problems, tables = [], 0
     for file in files:
@@ -145,10 +145,10 @@ def _files_in(folder: Path) -> list[Path]:
 
 def _check_found(findings: Findings) -> None:
     options = findings.options
-    if options.places and not any(map(options.wants, findings.places_seen)):
-        if not findings.records:
-            known = sorted(map(place_name, findings.places_seen))
-            raise unknown("place in the data", place_name(options.places[0]), known)
+    is_found = findings.records or any(map(options.wants, findings.places_seen))
+    if options.places and not is_found:
+        known = sorted(map(place_name, findings.places_seen))
+        raise unknown("place in the data", place_name(options.places[0]), known)
     seen = set(map(key, findings.titles_seen))
     for name, title in options.columns.items():
         if key(title) not in seen:

@@ -1,6 +1,7 @@
 """Which layout a table has, from its titles and first rows."""
 
 import dataclasses
+import re
 
 import numpy as np
 
@@ -9,12 +10,14 @@ from jaxepi.data import layouts, undated
 from jaxepi.data import vocabulary as words
 from jaxepi.data.cells import Cells, Table
 from jaxepi.data.dataset import FACTS
+from jaxepi.data.dates import is_date
+from jaxepi.data.dialect import NUMERAL
 from jaxepi.data.filing import Rows, file_rows
 from jaxepi.data.findings import Claim, Findings, file_name
 from jaxepi.data.locating import Located, Locator
 from jaxepi.data.measures import chosen_meaning
-from jaxepi.data.numerals import NumberReader
-from jaxepi.data.remarks import NotDataError
+from jaxepi.data.numerals import MISSING, NumberReader
+from jaxepi.data.remarks import NotDataError, listed, quoted
 from jaxepi.data.timing import AS_OF_TITLES, Clock, find_clock, is_summary, read_date_column
 
 OTHER_TABLES = {
@@ -24,6 +27,7 @@ OTHER_TABLES = {
 }
 OECD_TITLES = {"location", "measure", "time", "value"}
 BIS_RUN_TITLES = {"googlesmooth", "totalcases", "s", "sn"}
+UNIT = re.compile(r"[(\[].*[)\]]|%|percent|people|persons|number|count|thousands", re.IGNORECASE)
 BIS_GROWTH_TITLES = ["", "mobavg", "growth", "ymratio"]
 
 
@@ -36,12 +40,12 @@ def read_table_into(table: Table, findings: Findings) -> None:
         if keys & set(header.keys):
             raise NotDataError(f"{table.name}: this is {what}. It holds no series to read.")
     locator = Locator(header, findings)
-    cells = table.read(locator.keep)
+    cells = _without_units(table.read(locator.keep), findings)
     if not len(cells):
         if findings.options.places:
             return
         raise NotDataError(f"{table.name}: there are no rows for whole places under the titles.")
-    is_wide = len(layouts.date_columns(header)) > 1
+    is_wide = len(layouts.date_columns(header)) > 1 and "date" not in header.keys
     clock = None if is_wide else find_clock(cells, findings)
     if clock is not None:
         _read_dated(_without_summaries(cells, clock, findings), clock, locator, findings)
@@ -56,6 +60,26 @@ def _retitled(table: Table) -> Table:
     if table.header.keys == BIS_GROWTH_TITLES:
         return dataclasses.replace(table, titles=["country", "", "growth_revision", "ym_ratio"])
     return table
+
+
+def _without_units(cells: Cells, findings: Findings) -> Cells:
+    """Drop a first row of words, such as "(people)" or "%", above rows of numbers."""
+    if len(cells) < 2:
+        return cells
+    first, second = (
+        [str(column[row].as_py() or "") for column in cells.columns[:50]] for row in (0, 1)
+    )
+    above_numbers = [a for a, b in zip(first, second, strict=True) if NUMERAL.fullmatch(b)]
+    units = [text for text in above_numbers if text.strip().lower() not in MISSING]
+    if not any(UNIT.fullmatch(text.strip()) for text in units) or any(map(is_date, first)):
+        return cells
+    if any(map(NUMERAL.fullmatch, units)):
+        return cells
+    findings.log.warnings.add(
+        f"{file_name(cells.name)}, line {cells.lines[0]} was taken for units, and not applied",
+        listed(dict.fromkeys(map(quoted, units))),
+    )
+    return cells.take(np.arange(1, len(cells)))
 
 
 def _located(cells: Cells, locator: Locator) -> tuple[Cells, Located]:

@@ -66,13 +66,20 @@ SOURCES = (
         "owid",
         "Our World in Data: cases, deaths, hospitals, vaccinations, stringency (about 200 MB)",
         "CC BY 4.0; third parties' columns keep their own terms",
-        (File("https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv", is_big=True),),
+        (
+            File(
+                "https://catalog.ourworldindata.org/garden/covid/latest/compact/compact.csv",
+                is_big=True,
+            ),
+        ),
     ),
     Source(
         "jhu",
         "COVID-19 Data Repository of the CSSE at Johns Hopkins University: cases and deaths",
         "CC BY 4.0",
-        tuple(File(f"{JHU}/time_series_covid19_{name}_global.csv") for name in ("confirmed", "deaths")),
+        tuple(
+            File(f"{JHU}/time_series_covid19_{name}_global.csv") for name in ("confirmed", "deaths")
+        ),
     ),
     Source(
         "mobility",

@@ -9,7 +9,6 @@ import pyarrow.parquet
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Table
 from jaxepi.data.findings import Findings, Options
-from jaxepi.data.layouts import PUBLISHERS_TITLES
 from jaxepi.data.locating import Locator
 from jaxepi.data.remarks import Log
 from jaxepi.data.tables import open_tables
@@ -31,11 +30,7 @@ def write_thinned(path: Path) -> Path:
 
 def _thinned(table: Table) -> Iterator[pa.Table]:
     header = table.header
-    columns = [
-        column
-        for column, title in enumerate(header.titles)
-        if is_usual_title(title) or header.keys[column] in PUBLISHERS_TITLES
-    ]
+    columns = [column for column, title in enumerate(header.titles) if is_usual_title(title)]
     titles = [header.titles[column] for column in columns]
     for cells in table.each_piece(Locator(header, Findings(Options())).keep):
         yield pa.table([cells.columns[column] for column in columns], names=titles)

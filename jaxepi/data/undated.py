@@ -34,6 +34,11 @@ def read_facts(cells: Cells, located: Located, taken: set, findings: Findings) -
             values = values[~np.isnan(values)]
             if located.part[rows[0]] >= 0:
                 values = values.sum(keepdims=True)[: len(values) * (measure.series == "population")]
+            if measure.series == "population" and (values <= 0).any():
+                raise InputError(
+                    f"{cells.name}, line {cells.lines[rows[0]]}: the population of {place} must "
+                    "be above zero. Correct it, or leave it blank."
+                )
             if len(set(values)) > 1:
                 raise InputError(
                     f"{cells.name}, lines {cells.lines[rows[0]]} to {cells.lines[rows[-1]]}: "
@@ -138,7 +143,7 @@ def _lower_ages(cells: Cells, column: int) -> np.ndarray:
     codes, texts = cells.distinct(column)
     bounds = []
     for code, text in enumerate(texts):
-        if (match := AGE.match(text)) is None or is_spoilt_range(text):
+        if (match := AGE.match(text)) is None or _is_spoilt_range(text):
             raise cells.error(
                 int((codes == code).argmax()), column, "is not an age. Write it like 5-9 or 80+."
             )
@@ -146,7 +151,7 @@ def _lower_ages(cells: Cells, column: int) -> np.ndarray:
     return np.array(bounds, int)[codes]
 
 
-def is_spoilt_range(text: str) -> bool:
+def _is_spoilt_range(text: str) -> bool:
     """Spreadsheets turn the ages 5-9 and 10-14 into dates."""
     return bool(re.search(r"\d{4}|\d-[A-Za-z]{3}$|^[A-Za-z]{3}-\d|\d/\d+/", text))
 

@@ -158,6 +158,7 @@ def key(title: str) -> str:
     return snake_case(title).replace("_", "")
 
 
+@lru_cache(maxsize=8192)
 def meaning_of(title: str) -> Meaning | None:
     """The series a title names, if it is a usual one."""
     letters = key(title)

@@ -80,8 +80,9 @@ def line_of(container: Any, key_or_index: Any = None) -> int | None:
 
 
 def _without_stray_spaces(text: str) -> str:
-    """Drop what editors and web pages leave behind unseen: trailing tabs, no-break spaces."""
+    """Drop what editors and web pages leave behind: tabs, no-break spaces, code fences."""
     text = re.sub(r"\r\n?", "\n", text).replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a")
+    text = re.sub(r"(?m)^```\w* *$", "", text)
     return "\n".join(re.sub(r"(?<=:)\t", " ", line.rstrip()) for line in text.split("\n"))
 
 

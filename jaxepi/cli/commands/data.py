@@ -13,7 +13,9 @@ from jaxepi.core.errors import InputError, unknown
 if TYPE_CHECKING:
     from jaxepi.data.dataset import Dataset
 
-app = typer.Typer(help="Tidy and check data files, or download the public ones.", no_args_is_help=True)
+app = typer.Typer(
+    help="Tidy and check data files, or download the public ones.", no_args_is_help=True
+)
 
 Files = Annotated[
     list[Path] | None,
@@ -87,7 +89,10 @@ def check(
 
 @app.command()
 def download(
-    sources: Sources = None, refresh: Refresh = False, listing: Listing = False, mirror: Mirror = None
+    sources: Sources = None,
+    refresh: Refresh = False,
+    listing: Listing = False,
+    mirror: Mirror = None,
 ) -> None:
     """Fetch the public sources into a cache, so that models run without --data."""
     from jaxepi.data import download as fetching
