@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import optax
 
 from jaxepi.core import scan
+from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import on_day
 from jaxepi.core.model import Model, Values
 from jaxepi.core.smooth import divide
@@ -77,7 +78,7 @@ def estimate(model: "BIS", bounds: Values, days: int) -> Estimate:
     return Estimate(values, rate, smoothed, filtered["susceptible"], *multiples)
 
 
-estimate_all = jax.jit(jax.vmap(estimate, (0, 0, None)), static_argnums=2)
+estimate_all = jit_for_batches(jax.vmap(estimate, (0, 0, None)), static_argnums=2)
 
 
 def _fit_mobility(rate: Any, mobility: Any, inside: Any, bounds: Values) -> tuple[Any, Any]:

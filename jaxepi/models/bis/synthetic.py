@@ -31,10 +31,10 @@ class Place(NamedTuple):
 
 
 PLACES = {
-    "Synthetic Eastland": Place(48e6, 2.0, 6e-10, (190, 410), 0.75, 0.5, 0.33),
-    "Synthetic Northland": Place(11e6, 2.8, 3e-10, (310,), 0.96, 2.2, 0.24),
-    "Synthetic Southland": Place(90e6, 1.6, 4e-11, (230, 370), 0.68, 0.7, 0.30),
-    "Synthetic Westland": Place(65e6, 2.4, 1e-9, (290, 400), 0.92, 1.6, 0.27),
+    "Synthetic Eastland": Place(48e6, 2.8, 6e-10, (190, 410), 0.75, 0.5, 0.33),
+    "Synthetic Northland": Place(11e6, 3.6, 3e-10, (310,), 0.96, 2.2, 0.24),
+    "Synthetic Southland": Place(90e6, 2.4, 8e-11, (230, 370), 0.68, 0.7, 0.30),
+    "Synthetic Westland": Place(65e6, 3.2, 1e-9, (290, 400), 0.92, 1.6, 0.27),
 }
 
 
@@ -64,7 +64,7 @@ def _people(place: Place) -> np.ndarray:
 def _true_model(place: Place, random: np.random.Generator) -> BIS:
     """A few days of a first outbreak; all that follows is the model's projection."""
     day = np.arange(DAYS)
-    waves = sum(0.22 * np.exp(-(((day - peak) / 35) ** 2)) for peak in place.waves)
+    waves = sum(0.13 * _bell(day, peak, 35) for peak in place.waves)
     drift = np.convolve(random.normal(0, 0.012, DAYS), 0.9 ** np.arange(40))[:DAYS]
     sample = make_sample(
         first_day=FIRST_DAY,
@@ -80,13 +80,19 @@ def _true_model(place: Place, random: np.random.Generator) -> BIS:
         days=DAYS,
         sample=sample,
         population=place.population,
-        base_infection_rate=0.62,
+        base_infection_rate=0.8,
         mobility_sensitivity=place.sensitivity,
         persistence=0.9,
         mobility_weight=place.weight,
+        # Alarm in the first spring moves mobility for its own reasons, which identifies β₁.
+        life_weight=Daily(200 ** _bell(day, 105, 30)),
         extra_infection_rate=Daily(waves + drift),
         vaccinations_per_day=Daily((day > 365) * place.contracts * place.population / 1800),
     )
+
+
+def _bell(day: np.ndarray, peak: int, width: int) -> np.ndarray:
+    return np.exp(-(((day - peak) / width) ** 2))
 
 
 def _reported(model: BIS) -> dict[str, jax.Array]:
