@@ -111,33 +111,36 @@ def step(model: Parameters, state: State, day: Any) -> tuple[State, Values]:
     }
 
 
-def _first_cases(model: Parameters, share: Float[Array, " variant"]) -> hospitals.Cases:
-    people = share[:, None] * model.initial_infected.T * model.population
-    return jnp.stack([people, jnp.zeros_like(people)], axis=1)
+def _first_cases(model: Parameters, share: Array) -> Float[Array, "variant region"]:
+    return share[:, None] * model.initial_infected.T * model.population
 
 
 def _dormant(model: Parameters, day: Any) -> Any:
     """The first cases of variants that have not started, which the original already counts."""
     if not model.keeps("dormant_variant"):
         return 0.0
-    return _first_cases(model, 1 - started(day, model.variant_start))
+    return _first_cases(model, 1 - started(day, model.variant_start))[:, None] * pair(0.0)[:, None]
 
 
 def _seeded(model: Parameters, state: State, day: Any) -> State:
-    """The state after the first cases of any variant that starts today fall ill."""
+    """The state after the first cases of any variant that starts today fall ill. They are
+    susceptible people, or recovered ones if too few of those are left."""
     due = started(day, model.variant_start) - (day > 0) * started(day - 1, model.variant_start)
     wanted = _first_cases(model, due)
-    total = wanted.sum((0, 1))
+    total, immune = wanted.sum(0), state.recovered.sum(1)
     taken = at_most(total, state.susceptible)
-    seeds = wanted * jnp.where(taken < total, divide(taken, total), 1.0)
+    relapsing = at_most(divide(total - taken, immune.sum(0)), 1.0)
+    first = wanted * jnp.where(taken < total, divide(taken, total), 1.0)
+    second = divide(wanted, total) * relapsing
+    seeds = jnp.stack([first[:, None] * pair(state.at_risk), second[:, None] * immune], axis=1)
     first_day = (jnp.arange(model.infectious_days) == 0)[:, None]
     return state._replace(
         susceptible=state.susceptible - taken,
         earlier_susceptible=state.earlier_susceptible - taken,
-        infectious=state.infectious
-        + first_day * (seeds[:, :, None] * pair(state.at_risk))[..., None, :],
-        cases=state.cases + seeds,
-        earlier_cases=state.earlier_cases + seeds,
+        recovered=(1 - relapsing) * state.recovered,
+        infectious=state.infectious + first_day * seeds[..., None, :],
+        cases=state.cases + seeds.sum(2),
+        earlier_cases=state.earlier_cases + seeds.sum(2),
     )
 
 

@@ -71,7 +71,8 @@ def epidemic(case: Case, days: pd.DataFrame) -> list[Figure]:
 def hospitals(model: Any, days: pd.DataFrame) -> list[Figure]:
     loads = {region: 100 * days[f"regional_load_{region}"] for region in model.regions}
     axes = charts.chart("Hospital load", "% of beds", charts.time_label(days.index))
-    for region in sorted(loads, key=lambda region: -loads[region].max())[:MOST_LINES]:
+    fullest = sorted(loads, key=lambda region: -loads[region].max())[:MOST_LINES]
+    for region in (region for region in loads if region in fullest):
         axes.plot(days.index, loads[region].to_numpy(), label=region)
     axes.axhline(100, color=charts.DATA_COLOUR, lw=1, ls="--", label="all beds")
     patients = _largest({region: days[f"patients_{region}"] for region in model.regions})
