@@ -9,7 +9,7 @@ from jaxepi.core.transforms import constrain, unconstrain
 from jaxepi.data.periods import WEEK
 from jaxepi.inference.problem import Problem
 from jaxepi.inference.reports import Reports
-from jaxepi.inference.search import Best
+from jaxepi.inference.search import Best, root_of
 from jaxepi.inference.space import Z95
 
 LOOSE = 0.5  # a 95% interval this wide, as a share of the typical range, pins little down
@@ -55,8 +55,8 @@ def covariance(problem: Problem, best: Best) -> np.ndarray:
         scatter = 1.0 if estimated else max(1.0, np.mean(residuals[known] ** 2))
         used = 1 / max(1 - free * alike / known.sum(), 0.25) if estimated else 1.0
         factors.append(alike * scatter * used)
-    sizes, axes = np.linalg.eigh((best.near.curvature - prior) / max(factors) + prior)
-    return (axes / np.maximum(sizes, problem.strength)) @ axes.T
+    root = root_of((best.near.curvature - prior) / max(factors) + prior, problem.strength)
+    return root @ root.T
 
 
 def estimates_table(problem: Problem, best: Best) -> tuple[pd.DataFrame, np.ndarray]:

@@ -1,7 +1,7 @@
 """Fit any model to data."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Self
@@ -14,23 +14,29 @@ from jaxepi.batch.simulate import calendar, run_cases, with_unusable
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.result import FAILED, OK, Result
-from jaxepi.core.study import Case, Study, plain
+from jaxepi.core.study import Case, plain
 from jaxepi.data.safe_csv import read_written_csv
 from jaxepi.inference import assess
 from jaxepi.inference.observation import Match
-from jaxepi.inference.problem import Drift, Names, Problem, Question
+from jaxepi.inference.problem import Drift, Names, Question
 from jaxepi.inference.search import Effort
-from jaxepi.inference.solve import Solution, pose_all, solve, with_cases
+from jaxepi.inference.solve import (
+    NO_FINITE_START,
+    Solution,
+    choices_of,
+    described,
+    joined,
+    pose_all,
+    solve,
+    with_cases,
+    with_estimates,
+)
 from jaxepi.inference.space import by_owner
 from jaxepi.models.config import FIT_RECORD, FIT_VERSION
 from jaxepi.models.prepare import ModelLike, as_study
 
 # A prior ten times as wide as the default one keeps what the data ignore from wandering off.
 FAINT_PRIOR = 0.01
-NO_FINITE_START = (
-    "The fit failed: the model gave no finite result from any start. "
-    "Check the ranges of the free parameters, and that the model runs."
-)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -122,26 +128,18 @@ def calibrate(
     posed, unusable = pose_all(study, question, FAINT_PRIOR)
     countries = [_Country.of(solution, effort) for solution in solve(posed, effort, scheduler)]
     study = with_cases(study, [country.case for country in countries], unusable)
-    study = _with_estimates(study, [country.entry for country in countries if country.entry])
+    study = with_estimates(study, [country.entry for country in countries if country.entry])
     _, paths, doubts = run_cases(study.cases)
     summary = pd.DataFrame([country.row for country in countries])
     return Fit(
         study=study,
         summary=with_unusable(summary[[*summary.columns.drop("status"), "status"]], study),
         paths=paths,
-        estimates=_joined([country.estimates for country in countries]),
-        fitted=_joined([country.fitted for country in countries]),
+        estimates=joined([country.estimates for country in countries]),
+        fitted=joined([country.fitted for country in countries]),
         options=described(posed[0].problem, question) | plain(effort),
         warnings=doubts,
     ).announced()
-
-
-def described(problem: Problem, question: Question) -> dict[str, Any]:
-    """A question with its defaults filled in, as `run.json` records it."""
-    match = {reports.series: reports.how for reports in problem.reports}
-    return plain(
-        {"free": question.names(problem.model), "match": match, "drift": question.drifts()}
-    )
 
 
 @dataclass
@@ -158,7 +156,7 @@ class _Country:
     def of(cls, solution: Solution, effort: Effort) -> Self:
         case, problem, best = solution
         try:
-            if not (np.isfinite(best.near.loss) and np.isfinite(best.near.curvature).all()):
+            if not best.usable:
                 raise InputError(NO_FINITE_START)
             values = jax.device_get(_values(problem.space, best.point, problem.days))
             own, observed = by_owner(values, [reports.series for reports in problem.reports])
@@ -176,11 +174,9 @@ class _Country:
             "converged": best.converged,
         }
         estimates = dict(zip(table["parameter"], table["estimate"], strict=True))
-        # Facts that are parameters tell which of the alternatives won.
-        chosen = {n: v for n, v in case.facts.items() if n in case.baseline.declarations()}
         entry = {
             "country": case.country,
-            "parameters": {name: case.baseline.get(name) for name in chosen} | own,
+            "parameters": choices_of(case) | own,
             "observation": observed,
             "standard_errors": dict(zip(table["parameter"], table["standard_error"], strict=True)),
             "statistics": figures,
@@ -208,34 +204,3 @@ def _fitted_table(solution: Solution) -> pd.DataFrame:
     ]
     table = pd.concat(tables).assign(country=case.country)
     return table[["country", "series", *table.columns[:-2]]]
-
-
-def _with_estimates(study: Study, entries: list[dict[str, Any]]) -> Study:
-    """`study` with settings that lead to the estimates, and not to the values they started from."""
-    earlier = {entry.get("country"): entry for entry in study.settings.get("estimates", [])}
-    free = {name for entry in entries for name in entry["parameters"]}
-
-    def fixed(values: Mapping[str, Any]) -> dict[str, Any]:
-        return {n: v for n, v in values.items() if not {n, n.partition("[")[0]} & free}
-
-    def whole(name: str) -> str:
-        return name.partition("[")[0]
-
-    settings = dict(study.settings)
-    # An array that was set and has one entry estimated must come before that entry.
-    arrays = {
-        n: v for n, v in fixed(settings.get("parameters", {})).items() if n in map(whole, free)
-    }
-    for entry in entries:
-        before = earlier.get(entry["country"], earlier.get(None, {})).get("parameters", {})
-        entry["parameters"] = fixed(before) | arrays | entry["parameters"]
-    kept = fixed(settings.get("parameters", {}))
-    settings["parameters"] = {name: v for name, v in kept.items() if name not in arrays}
-    if "countries" in settings:
-        settings["countries"] = {place: fixed(v) for place, v in settings["countries"].items()}
-    return dataclasses.replace(study, settings=settings | {"estimates": entries})
-
-
-def _joined(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
-    known = [table for table in tables if table is not None]
-    return pd.concat(known, ignore_index=True) if known else pd.DataFrame()

@@ -14,10 +14,11 @@ import jax
 import numpy as np
 
 from jaxepi.batch.workers import map_tasks
-from jaxepi.core.compiling import cores
+from jaxepi.core.compiling import cores, jit_for_batches
 from jaxepi.core.errors import unknown
 from jaxepi.core.parameters import Option
 from jaxepi.core.stacking import pick, stack
+from jaxepi.inference import ensemble
 from jaxepi.inference.descent import Descent, gauss_newton
 from jaxepi.inference.problem import Problem, Quadratic
 from jaxepi.inference.space import Z95
@@ -26,7 +27,7 @@ LANES = 4
 MOST_PROBLEMS = 8  # in one search
 METHODS = ("gauss_newton", "lbfgs")
 # A hard switch hides from gradients, so it starts wide and narrows until it is exact.
-SOFTNESS = (0.1, 0.03, 0.01)
+SOFTNESS = (0.1, 0.02)
 EXACT = 1e-12
 AGREEMENT = 1.0  # in log likelihood
 
@@ -53,29 +54,37 @@ class Best(NamedTuple):
     near: Quadratic
     converged: bool
     agreed: int
+    switches: bool
+    """Whether hard switches make the loss jump."""
+
+    @property
+    def usable(self) -> bool:
+        return bool(np.isfinite(self.near.loss) and np.isfinite(self.near.curvature).all())
 
 
-def search(problems: Sequence[Problem], effort: Effort, threads: bool = True) -> list[Best]:
+def search(
+    problems: Sequence[Problem], firsts: Sequence[np.ndarray], effort: Effort, threads: bool = True
+) -> list[Best]:
     """The optimum of each of `problems`, which must be alike."""
-    lanes = Lanes(problems, threads)
-    random = np.random.default_rng(effort.seed)
-    scattered = _scattered(problems[0], effort.starts - 1, random)
-    starts = np.stack([np.vstack([problem.space.start(), scattered]) for problem in problems])
-    stages = SOFTNESS if lanes.feel_softness(starts) else ()
-    first = found = _descend(lanes, starts, stages[0] if stages else EXACT, effort)
-    for softness in (*stages[1:], EXACT) if stages else ():
-        again = [_leaders(found, LANES), starts[:, :1]]
-        if softness == EXACT:
-            again.append(_around(lanes, again[0][:, 0], 2 * effort.starts // 3, random))
-        found = _descend(lanes, np.concatenate(again, axis=1), softness, effort)
+    lanes, everyone = Lanes(problems, threads), np.arange(len(problems))
+    scattered = _scattered(problems[0], effort.starts - 1, np.random.default_rng(effort.seed))
+    starts = np.stack([np.vstack([first, scattered]) for first in firsts])
+    switches = lanes.feel_softness(starts)
+    first = found = _descend(lanes, starts, SOFTNESS[0] if switches else EXACT, effort)
+    for softness in (*SOFTNESS[1:], EXACT) if switches else ():
+        again = np.concatenate([_leaders(found, LANES - 1), starts[:, :1]], axis=1)
+        found = _descend(lanes, again, softness, effort)
     points = _leaders(found, 1)[:, 0]
-    near = lanes.quadratic(np.arange(len(points)), points, EXACT)
-    best = found.loss.argmin(axis=1)
+    near = lanes.quadratic(everyone, points, EXACT)
+    converged = found.converged[everyone, found.loss.argmin(axis=1)]
     agreed = np.isfinite(first.loss) & (first.loss <= first.loss.min(1, keepdims=True) + AGREEMENT)
-    return [
-        Best(points[i], pick(near, i), bool(found.converged[i, best[i]]), int(agreed[i].sum()))
-        for i in range(len(problems))
+    bests = [
+        Best(points[i], pick(near, i), bool(converged[i]), int(agreed[i].sum()), switches)
+        for i in everyone
     ]
+    if not switches:
+        return bests
+    return [_across_terraces(lanes, i, problems[i], bests[i], effort) for i in range(len(bests))]
 
 
 class Lanes:
@@ -121,7 +130,7 @@ def softened(problems: Problem, owner: Any, softness: Any) -> Problem:
     return eqx.tree_at(lambda p: p.model, problem, problem.model.replace(softness=softness))
 
 
-@jax.jit
+@jit_for_batches
 @functools.partial(jax.vmap, in_axes=(None, 0, 0, None))
 def _quadratic(problems: Problem, owner: Any, point: Any, softness: Any) -> Quadratic:
     return softened(problems, owner, softness).quadratic(point)
@@ -163,10 +172,36 @@ def _scattered(problem: Problem, count: int, random: np.random.Generator) -> np.
     return points
 
 
-def _around(lanes: Lanes, points: np.ndarray, count: int, random: np.random.Generator) -> Any:
-    """Starts a few standard errors away: with exact switches, the loss falls in terraces."""
-    curvature = lanes.quadratic(np.arange(len(points)), points, EXACT).curvature
-    sizes, axes = np.linalg.eigh(np.nan_to_num(curvature, posinf=0.0, neginf=0.0))
-    shocks = random.standard_normal((count, points.shape[1])) * np.geomspace(1, 10, count)[:, None]
-    moves = np.clip(shocks / np.sqrt(np.maximum(sizes, 1.0))[:, None], -1, 1)
-    return points[:, None] + moves @ axes.transpose(0, 2, 1)
+def _across_terraces(
+    lanes: Lanes, owner: int, problem: Problem, best: Best, effort: Effort
+) -> Best:
+    """The likelihood jumps wherever a switch moves by a day. The curvature of one terrace
+    overstates what the data tell, so an ensemble measures the whole hill, and finds its top."""
+    if not best.usable:
+        return best
+    size, random = len(best.point), np.random.default_rng(effort.seed)
+    count, sweeps = ensemble.walkers_for(size), int(effort.steps or 0)
+    shocks = random.standard_normal((count, size)) * np.geomspace(0.3, 10, count)[:, None]
+    spread = best.point + np.clip(shocks @ root_of(best.near.curvature, 1.0).T, -1, 1)
+    walkers, seen = ensemble.warm_up(problem, random.permutation(spread), sweeps, effort.seed), []
+    for _ in range(4):
+        walkers = ensemble.advance(problem, walkers, sweeps // 5 + 1, random)
+        seen.append(walkers.points.reshape(-1, size))
+    evaluate = functools.partial(lanes.quadratic, softness=EXACT)
+    tops = np.stack([best.point, walkers.best_point])
+    found = gauss_newton(evaluate, np.full(2, owner), tops, sweeps)
+    point = found.point[found.loss.argmin()]
+    near = pick(evaluate(np.array([owner]), point[None]), 0)
+    # In units of the terrace's own errors, the hill is taken to be no narrower in any direction.
+    root = root_of(near.curvature, problem.strength)
+    offsets = np.linalg.solve(root, (np.concatenate(seen) - point).T)
+    sizes, axes = np.linalg.eigh(offsets @ offsets.T / offsets.shape[1])
+    inverse = np.linalg.inv(root @ axes * np.sqrt(np.maximum(sizes, 1.0)))
+    return best._replace(point=point, near=near._replace(curvature=inverse.T @ inverse))
+
+
+def root_of(curvature: np.ndarray, least: Any) -> np.ndarray:
+    """A matrix that turns standard normal draws into ones with the inverse of `curvature` for
+    their covariance. No direction is taken to curve less than `least`."""
+    sizes, axes = np.linalg.eigh(curvature)
+    return axes / np.sqrt(np.maximum(sizes, least))

@@ -2,7 +2,7 @@
 
 import dataclasses
 import functools
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,9 +13,14 @@ from jaxepi.core import scan
 from jaxepi.core.errors import InputError
 from jaxepi.core.progress import progress
 from jaxepi.core.stacking import alike
-from jaxepi.core.study import Case, Study
+from jaxepi.core.study import Case, Study, plain
 from jaxepi.inference.problem import NoData, Problem, Question, pose, series_of
 from jaxepi.inference.search import MOST_PROBLEMS, Best, Effort, search
+
+NO_FINITE_START = (
+    "The fit failed: the model gave no finite result from any start. "
+    "Check the ranges of the free parameters, and that the model runs."
+)
 
 
 class Posed(NamedTuple):
@@ -44,7 +49,7 @@ def pose_all(
             unusable[str(case.country)] = str(error)
     if not found:
         country, reason = next(iter(unusable.items()))
-        raise InputError(reason if country == "None" else f"{country}: {reason}")
+        raise NoData(reason if country == "None" else f"{country}: {reason}")
     # All run to the last report of any, so that they share one compiled program.
     days = 1 + max(int(one.periods["end"].max()) for _, series in found for one in series)
     posed = [Posed(c, pose(c.baseline, series, question, days, strength)) for c, series in found]
@@ -64,14 +69,21 @@ def solve(posed: Sequence[Posed], effort: Effort, scheduler: Any = None) -> list
     ]
 
 
-def optima(problems: Sequence[Any], effort: Effort, scheduler: Any = None) -> list[Best]:
+def optima(
+    problems: Sequence[Any],
+    effort: Effort,
+    scheduler: Any = None,
+    firsts: Sequence[np.ndarray] | None = None,
+) -> list[Best]:
+    """Each problem's optimum. `firsts` replace the models' own values as the first starts."""
+    points = [problem.space.start() for problem in problems] if firsts is None else firsts
     batches = [
         group[first : first + MOST_PROBLEMS]
         for group in alike(problems)
         for first in range(0, len(group), MOST_PROBLEMS)
     ]
-    tasks = ([problems[i] for i in batch] for batch in batches)
-    work = functools.partial(search, effort=effort, threads=scheduler is None)
+    tasks = (([problems[i] for i in b], [points[i] for i in b]) for b in batches)
+    work = functools.partial(_search, effort=effort, threads=scheduler is None)
     # On this machine a search uses every core itself.
     done = enumerate(map(work, tasks)) if scheduler is None else map_tasks(work, tasks, scheduler)
     bests: dict[int, Best] = {}
@@ -80,6 +92,10 @@ def optima(problems: Sequence[Any], effort: Effort, scheduler: Any = None) -> li
             bests |= zip(batches[position], found, strict=True)
             advance(len(found))
     return [bests[position] for position in range(len(problems))]
+
+
+def _search(task: tuple[list[Problem], list[np.ndarray]], effort: Effort, threads: bool) -> Any:
+    return search(*task, effort, threads)
 
 
 def with_cases(study: Study, chosen: Sequence[Case], unusable: dict[str, str]) -> Study:
@@ -105,3 +121,48 @@ def with_cases(study: Study, chosen: Sequence[Case], unusable: dict[str, str]) -
 def of_country(table: pd.DataFrame, country: str | None) -> pd.DataFrame:
     """The rows of one country; all of them if the data name no place."""
     return table if country is None or table.empty else table[table["country"] == country]
+
+
+def with_estimates(study: Study, entries: list[dict[str, Any]]) -> Study:
+    """`study` with settings that lead to the estimates, and not to the values they started from."""
+    earlier = {entry.get("country"): entry for entry in study.settings.get("estimates", [])}
+    free = {name for entry in entries for name in entry["parameters"]}
+
+    def fixed(values: Mapping[str, Any]) -> dict[str, Any]:
+        return {n: v for n, v in values.items() if not {n, n.partition("[")[0]} & free}
+
+    def whole(name: str) -> str:
+        return name.partition("[")[0]
+
+    settings = dict(study.settings)
+    # An array that was set and has one entry estimated must come before that entry.
+    arrays = {
+        n: v for n, v in fixed(settings.get("parameters", {})).items() if n in map(whole, free)
+    }
+    for entry in entries:
+        before = earlier.get(entry["country"], earlier.get(None, {})).get("parameters", {})
+        entry["parameters"] = fixed(before) | arrays | entry["parameters"]
+    kept = fixed(settings.get("parameters", {}))
+    settings["parameters"] = {name: v for name, v in kept.items() if name not in arrays}
+    if "countries" in settings:
+        settings["countries"] = {place: fixed(v) for place, v in settings["countries"].items()}
+    return dataclasses.replace(study, settings=settings | {"estimates": entries})
+
+
+def choices_of(case: Case) -> dict[str, Any]:
+    """The parameters that tell which of a country's alternatives this is."""
+    model = case.baseline
+    return {name: model.get(name) for name in case.facts if name in model.declarations()}
+
+
+def described(problem: Problem, question: Question) -> dict[str, Any]:
+    """A question with its defaults filled in, as `run.json` records it."""
+    match = {reports.series: reports.how for reports in problem.reports}
+    return plain(
+        {"free": question.names(problem.model), "match": match, "drift": question.drifts()}
+    )
+
+
+def joined(tables: Sequence[pd.DataFrame | None]) -> pd.DataFrame:
+    known = [table for table in tables if table is not None]
+    return pd.concat(known, ignore_index=True) if known else pd.DataFrame()
