@@ -65,6 +65,7 @@ def report(title: str, timings: Mapping[str, Timing]) -> None:
             f"  {name:<44} {timing.median * 1e3:>11,.3f} ms  {timing.median / ours:>8.2f}×"
             f"   compile {compiling:.2f} s"
         )
+    print(f"  peak memory of this process so far, rivals included: {peak_megabytes():,.0f} MB")
 
 
 def verdict(

@@ -22,6 +22,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 DASHES = ("-", "--", ":", "-.")
 DATA_COLOUR = "#777777"
 SIZE = (4.8, 3.2)
+LINE = 0.19  # inches
 
 _STYLE: Any = {
     "axes.prop_cycle": mpl.cycler(linestyle=DASHES) * mpl.cycler(color=COLOURS),
@@ -29,6 +30,7 @@ _STYLE: Any = {
     "axes.spines.right": False,
     "axes.grid": True,
     "axes.axisbelow": True,
+    "axes.titley": 1.0,  # left to itself, Matplotlib measures every tick to place no title
     "axes.titlesize": 11,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
@@ -73,20 +75,38 @@ def chart(title: str, unit: str, xlabel: str = "", *, height: float = SIZE[1]) -
 
 def finish(axes: Axes) -> Figure:
     """Readable dates and numbers, and a legend below if there is more than one series."""
-    for axis in (axes.xaxis, axes.yaxis):
+    short_ticks = FuncFormatter(short_number), FuncFormatter(short_number)
+    for axis, formatter in zip((axes.xaxis, axes.yaxis), short_ticks, strict=True):
         if isinstance(axis.get_major_locator(), AutoDateLocator):
             locator = AutoDateLocator(minticks=3, maxticks=7)
             axis.set_major_locator(locator)
             axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=True))
         elif isinstance(axis.get_major_formatter(), mpl.ticker.ScalarFormatter):
-            axis.set_major_formatter(FuncFormatter(short_number))
+            axis.set_major_formatter(formatter)
     figure: Any = axes.figure
     handles, labels = axes.get_legend_handles_labels()
+    legend_rows = 0
     if len(handles) > 1:
         columns = max(1, min(len(labels), 62 // (max(map(len, labels)) + 7)))
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
-        figure.set_figheight(figure.get_figheight() + 0.19 * ((len(labels) - 1) // columns))
+        legend_rows = -(-len(labels) // columns)
+        figure.set_figheight(figure.get_figheight() + LINE * (legend_rows - 1))
+    if len(figure.axes) == 1 and axes.yaxis.get_major_formatter() is short_ticks[1]:
+        _set_margins(axes, legend_rows)
     return figure
+
+
+def _set_margins(axes: Axes, legend_rows: int) -> None:
+    """Where labels are short, margins can be reckoned, which halves the time to draw."""
+    figure: Any = axes.figure
+    figure.set_layout_engine(None)
+    width, height = figure.get_size_inches()
+    digits = max(len(short_number(tick)) for tick in axes.yaxis.get_majorticklocs())
+    label_lines = len(axes.get_ylabel().splitlines())
+    left = 0.2 + 0.085 * digits + 0.16 * label_lines
+    bottom = 0.5 + LINE * legend_rows + 0.08 * bool(legend_rows)
+    top = 0.2 + LINE * len(figure.get_suptitle().splitlines())
+    figure.subplots_adjust(left / width, bottom / height, 1 - 0.22 / width, 1 - top / height)
 
 
 def lines(
