@@ -9,8 +9,10 @@ FREE = (
     "initial_infected",
     "initial_contagion",
     "careful_contagion",
+    "learning_rate",
     "mobility_elasticity",
     "season_amplitude",
+    "season_shift",
     "severity",
 )
 MATCH = {"deaths": {"family": "least_squares", "transform": "sqrt", "smooth": 7}}
@@ -23,25 +25,34 @@ def _between(first: str, last: str) -> tuple[int, int]:
 # Alpha, Beta and Gamma spread in late 2020, and Delta in the spring of 2021.
 TYPICAL = {
     "advantage[second]": (0.2, 0.7),
-    "advantage[third]": (0.4, 0.8),
-    "arrival_day[second]": _between("2020-08-01", "2021-01-01"),
+    "advantage[third]": (0.35, 0.8),
+    "arrival_day[second]": _between("2020-09-01", "2021-01-01"),
     "arrival_day[third]": _between("2021-03-15", "2021-05-25"),
 }
 # Left alone, a fit explains any wave by a variant, however early or strong it would have to be.
 BOUNDS = {
-    "initial_contagion": (0.06, 0.26),
+    "initial_contagion": (0.05, 0.3),
     "careful_contagion": (0.02, 0.13),
+    "learning_rate": (0.005, 0.15),
     "mobility_elasticity": (0, 2.5),
     "season_amplitude": (0, 0.6),
-    "severity": (0.1, 3),
-    "advantage[second]": (0.05, 1),
-    "advantage[third]": (0.35, 1),
-    "arrival_day[second]": _between("2020-07-01", "2021-02-15"),
+    "season_shift": (-90, 90),
+    "severity": (0.1, 2),
+    "advantage[second]": (0.1, 0.9),
+    "advantage[third]": (0.25, 1),
+    "arrival_day[second]": _between("2020-08-01", "2021-02-15"),
     "arrival_day[third]": _between("2021-03-01", "2021-06-15"),
+}
+# Deaths that end before these days say next to nothing about the entry, so it keeps its value.
+VISIBLE_FROM = {
+    "arrival_day[second]": day_number("2020-11-01"),
+    "advantage[second]": day_number("2021-01-01"),
+    "arrival_day[third]": day_number("2021-05-01"),
+    "advantage[third]": day_number("2021-09-01"),
 }
 
 
-def free_parameters(variants: Sequence[str]) -> tuple[str, ...]:
-    """`FREE`, and the advantage and the date of every variant after the first."""
+def free_parameters(variants: Sequence[str], days_on_record: float) -> tuple[str, ...]:
+    """`FREE`, and the advantage and the date of each later variant that the record can show."""
     own = [f"{field}[{name}]" for name in variants[1:] for field in ("advantage", "arrival_day")]
-    return (*FREE, *own)
+    return (*FREE, *(name for name in own if days_on_record >= VISIBLE_FROM.get(name, 0)))

@@ -12,7 +12,7 @@ from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
 from jaxepi.core.outputs import Output
-from jaxepi.core.parameters import Parameter, option, parameter
+from jaxepi.core.parameters import Parameter, is_traced, option, parameter
 from jaxepi.core.scenario import Scenario
 from jaxepi.models.imf import equations, fitting, lineage
 from jaxepi.models.imf.outputs import GROUP, OUTPUTS, VARIANT
@@ -41,23 +41,23 @@ class IMF(Model):
     # fmt: off
     population: Any = parameter(US["population"], "people", "Population", range=(1, inf))
     vulnerable_share: Any = parameter(US["vulnerable_share"], "share", "People aged 65 and over", range=SHARE, symbol="s_vu")
-    initial_infected: Any = parameter(US["initial_infected"], "share", "Infectious on day 0", range=SHARE, typical=(1e-8, 1e-4))
+    initial_infected: Any = parameter(US["initial_infected"], "share", "Infectious on day 0", range=SHARE, typical=(1e-10, 1e-4))
 
     contacts: Any = parameter(US["contacts"], "per day", "Contacts at normal mobility",
         range=(0, 30), typical=(1.5, 5), symbol="n₀")
     mobility_elasticity: Any = parameter(US["mobility_elasticity"], "elasticity", "Response of contacts to mobility",
         range=(0, 4), typical=(0.1, 1.5), symbol="α")
     initial_contagion: Any = parameter(US["initial_contagion"], "per contact", "Risk of infection before people take care",
-        range=SHARE, typical=(0.1, 0.22), symbol="β₀")
+        range=SHARE, typical=(0.1, 0.26), symbol="β₀")
     careful_contagion: Any = parameter(US["careful_contagion"], "per contact", "Risk of infection once people take care",
-        range=SHARE, typical=(0.035, 0.1), symbol="βs")
+        range=SHARE, typical=(0.045, 0.11), symbol="βs")
     learning_rate: Any = parameter(US["learning_rate"], "per day", "Speed at which people learn to take care",
         range=SHARE, typical=(0.01, 0.06), symbol="λ")
     transmission_scale: Any = parameter(US["transmission_scale"], "factor", "Transmission over the year, on average",
         range=POSITIVE, typical=(1, 2), symbol="μ")
     season_amplitude: Any = parameter(US["season_amplitude"], "share", "Rise in transmission at midwinter",
         range=SHARE, typical=(0.03, 0.4), symbol="a")
-    season_shift: Any = parameter(0, "days", "Delay of the seasonal peak after midwinter", range=(-183, 183), typical=(-75, 75))
+    season_shift: Any = parameter(0, "days", "Delay of the seasonal peak after midwinter", range=(-183, 183), typical=(-50, 50))
     southern_hemisphere: Any = parameter(0, "1 or 0", "Whether midwinter is in July, not January", range=SHARE)
 
     advantage: Any = parameter(US["advantage"], "share", "Extra transmissibility over the variant before",
@@ -77,7 +77,7 @@ class IMF(Model):
     fatality: Any = parameter(US["fatality"], "share", "Infections of the unvaccinated that end in death",
         range=SHARE, typical=(3e-4, 0.05), axes=GROUP, symbol="δ")
     severity: Any = parameter(1, "factor", "Multiplies fatality and the need for hospital; a fit puts unreported deaths here too",
-        range=(0, 10), typical=(0.3, 2))
+        range=(0, 10), typical=(0.3, 1.4))
     hospital_share: Any = parameter(0.2, "share", "Sick people who are in hospital", range=SHARE)
     intensive_share: Any = parameter(0.05, "share", "Hospital patients who need intensive care", range=SHARE)
     icu_beds: Any = parameter(30, "per 100,000 people", "Intensive care beds (an assumption)", range=(1e-3, inf), typical=(5, 60))
@@ -160,6 +160,7 @@ class IMF(Model):
         return SCENARIOS
 
     def defaults(self) -> Defaults:
+        on_record = inf if is_traced(self.projection_day) else on_day(self, 0).projection_day
         return Defaults(
             plot=(
                 "deaths",
@@ -174,7 +175,8 @@ class IMF(Model):
             value_of_life="value_of_life",
             minimize="total_loss_pct",
             over=("mobility_cut",),
-            free=fitting.free_parameters(self.variants),
+            free=fitting.free_parameters(self.variants, on_record),
+            bounds=fitting.BOUNDS,
             match=fitting.MATCH,
         )
 
