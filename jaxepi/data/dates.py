@@ -118,9 +118,9 @@ def read_dates(
             )
         spellings.append(spelling)
     readings = {
-        name: np.array(days, int)
+        name: np.array(reading, int)
         for position, name in enumerate(ORDERS)
-        if None not in (days := [spelling.days[position] for spelling in spellings])
+        if None not in (reading := [spelling.days[position] for spelling in spellings])
     }
     if not readings:
         raise _no_common_order(texts, spellings, order, place_of)

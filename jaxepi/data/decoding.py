@@ -3,6 +3,7 @@
 import codecs
 import re
 import unicodedata
+from typing import Any
 
 from jaxepi.core.errors import InputError
 
@@ -21,10 +22,13 @@ SAMPLE_BYTES = 65_536
 # What editing a UTF-8 file in an older program leaves.
 MIXED = "mostly UTF-8, partly cp1252"
 TELLTALE_WORDS = {"cp932": r"[ぁ-ヶ]{2}", "cp1251": r"\b[А-Я][а-я]{3,}\b"}
-codecs.register_error(
-    "jaxepi-cp1252",
-    lambda error: (error.object[error.start : error.end].decode("cp1252", "replace"), error.end),  # type: ignore[attr-defined]
-)
+
+
+def _as_cp1252(error: Any) -> tuple[str, int]:
+    return error.object[error.start : error.end].decode("cp1252", "replace"), error.end
+
+
+codecs.register_error("jaxepi-cp1252", _as_cp1252)
 
 
 def detect_encoding(head: bytes, source: object, given: str | None = None) -> str:

@@ -17,6 +17,7 @@ from jaxepi.data.vocabulary import CUMULATIVE, NEW
 
 # Our World in Data gives the last seven days' admissions, for some countries on every day.
 ROLLING_TITLES = ("weeklyhospadmissions", "weeklyicuadmissions")
+STRAY_DAYS = 300
 
 
 @dataclasses.dataclass(frozen=True)
@@ -95,6 +96,7 @@ def _file_place(rows: Rows, findings: Findings) -> None:
     place = rows.located.places[rows.located.place[0]]
     in_parts = bool(rows.located.part[0] >= 0)
     days, measures = _summed(rows, place, findings) if in_parts else (rows.days, rows.measures)
+    _remark_on_stray_dates(days, rows.source, findings)
     blank = np.full(len(days), np.nan)
     for series in dict.fromkeys(measure.series for measure in measures):
         by_kind = {m.kind: _unrolled(m, days) for m in measures if m.series == series}
@@ -108,6 +110,16 @@ def _file_place(rows: Rows, findings: Findings) -> None:
         else:
             record = Record(rows.source, days[known], values[known], totals[known], in_parts)
             findings.records[place, series].append(record)
+
+
+def _remark_on_stray_dates(days: np.ndarray, source: str, findings: Findings) -> None:
+    steps = np.diff(days)
+    for end in (0, -1) if len(steps) > 1 and steps.min() == 1 else ():
+        if steps[end] > STRAY_DAYS:
+            findings.log.warnings.add(
+                f"{file_name(source)}: check the year of dates that lie far from the rest",
+                iso(days[end]),
+            )
 
 
 def _summed(rows: Rows, place: str, findings: Findings) -> tuple[np.ndarray, list[Measure]]:

@@ -16,9 +16,10 @@ from jaxepi.data.findings import Findings, file_name
 from jaxepi.data.places import country_code, country_in_file_name, place_code
 from jaxepi.data.remarks import quoted
 
+# What a region or group column says on a row for the whole; a continent is no part of a country.
 WHOLE = re.compile(
     r"|na|n/a|-|totals?|all( ages| regions| persons)?|both( sexes)?|overall|national|gesamt"
-    r"|insgesamt|tous|ensemble",
+    r"|insgesamt|tous|ensemble|europe|asia|africa|oceania|americas|(north|south) america",
     re.IGNORECASE,
 )
 TOTAL = re.compile(r"(grand )?totals?|sum(me)?|gesamt|insgesamt", re.IGNORECASE)
@@ -59,8 +60,7 @@ class Locator:
         self.groups = self._columns(header, words.GROUP_TITLES)
         self.default = "FR" if FRENCH_TITLES & set(header.keys) else None
         self.default = self.default or country_in_file_name(self.source)
-        self.names_are_regions = self.name is None and not self.default and bool(self.regions)
-        if self.names_are_regions:
+        if self.name is None and not self.default and self.regions:
             self.name = self.regions.pop(0)
         self.national_only = "subregion1" in header.keys
         self.wanted_regions = {
@@ -134,7 +134,7 @@ class Locator:
             only = self.options.places[0] if len(self.options.places) == 1 else UNNAMED
             return np.zeros(len(cells), int), [self.default or only]
         codes, names = cells.distinct(self.name)
-        if self.names_are_regions and not all(map(country_code, names)):
+        if self.code is None and not _are_countries(cells.keys[self.name], names):
             # Georgia among the states of the US is not the country.
             asked = self.options.places
             return codes, [place_code(n) if place_code(n) in asked else n for n in names]
@@ -202,6 +202,12 @@ def _combined(columns: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
     for codes in columns:
         combined = pd.factorize(combined * (int(codes.max(initial=0)) + 1) + codes)[0]
     return combined, np.unique(combined, return_index=True)[1]
+
+
+def _are_countries(title: str, names: list[str]) -> bool:
+    if title in (*words.COUNTRY_TITLES, "state", "province", "county"):
+        return title in words.COUNTRY_TITLES
+    return 2 * sum(bool(country_code(name)) for name in names) >= len(names)
 
 
 @lru_cache(maxsize=4096)

@@ -56,7 +56,8 @@ def chosen_meaning(title: str, findings: Findings) -> Meaning | None:
 def own_name(title: str) -> str | None:
     """The name under which an unusual column is kept. One letter keeps its case, as in S, I, R."""
     name = title if len(title) == 1 and title.isalpha() else words.snake_case(title)
-    return None if words.NEVER_SERIES.fullmatch(words.key(title)) or name in RESERVED else name
+    is_label = words.NEVER_SERIES.fullmatch(key := words.key(title)) or key in words.PLACE_TITLES
+    return None if is_label or name in RESERVED else name
 
 
 def settled(
@@ -150,9 +151,10 @@ def _kind(
 ) -> str:
     """The title decides if the values agree with it; else --counts, the values, or a hint."""
     given, where = findings.options.counts, f"{source}, column {quoted(measure.title)}"
-    beside = {other.kind for other in counts if other.series == measure.series} - {None}
+    beside = [other for other in counts if other.series == measure.series and other.kind]
     if measure.kind is None and len(beside) == 1:
-        hint = NEW if beside == {CUMULATIVE} else CUMULATIVE
+        is_copy = np.array_equal(measure.values, beside[0].values, equal_nan=True)
+        hint = NEW if (beside[0].kind == NEW) == is_copy else CUMULATIVE
     if measure.kind is not None and measure.kind == evident:
         return measure.kind
     kind = given or measure.kind or evident or hint

@@ -17,7 +17,7 @@ from jaxepi.data.dataset import (
 from jaxepi.data.dates import iso
 from jaxepi.data.findings import FROM_AGES, Claim, Findings, Record, file_name
 from jaxepi.data.periods import is_opening_balance
-from jaxepi.data.remarks import Log, listed
+from jaxepi.data.remarks import Log
 from jaxepi.data.undated import file_gdp
 
 # Weekly and daily sources that are cut at the same date end up to this many days apart.
@@ -122,7 +122,8 @@ def _shares_to_people(findings: Findings, claims: dict[tuple[str, str], Any]) ->
 
 
 def _chosen_records(findings: Findings) -> dict[tuple[str, str], Record]:
-    chosen, used = {}, {}  # type: ignore[var-annotated]
+    chosen = {}
+    used: dict[str, dict[str, list[str]]] = {}
     for (place, series), records in findings.records.items():
         if series == "mobility" and _is_outrun(records, place, findings):
             continue
@@ -131,11 +132,12 @@ def _chosen_records(findings: Findings) -> dict[tuple[str, str], Record]:
             best = _extended(best, other)
         chosen[place, series] = best
         if others:
-            used.setdefault((place, best.source), []).append(series)
-    for (place, source), names in used.items():
+            used.setdefault(best.source, {}).setdefault(place, []).append(series)
+    for source, by_place in used.items():
         findings.log.notes.add(RULE)
-        files = listed(map(file_name, source.split("\n")))
-        findings.log.notes.add(f"{files} was used for {', '.join(names)} in", place)
+        files = " joined with ".join(map(file_name, source.split("\n")))
+        for place, names in by_place.items():
+            findings.log.notes.add(f"{files} was used for", f"{place} ({', '.join(names)})")
     return chosen
 
 
@@ -171,7 +173,7 @@ def _reports(record: Record, series: str) -> int:
     """Weekly sums padded with zeros must not pass for daily counts."""
     if series not in COUNT_SERIES:
         return len(record.days)
-    return np.count_nonzero(np.nan_to_num(new_counts(record.values, record.totals)[0]))
+    return int(np.count_nonzero(np.nan_to_num(new_counts(record.values, record.totals)[0])))
 
 
 def _yields(record: Record, records: list[Record]) -> bool:
@@ -189,7 +191,9 @@ def _extended(record: Record, other: Record) -> Record:
     if not np.array_equal(*shared, equal_nan=True) or not (outside.all() or shared[0].any()):
         return record
     order = np.argsort(np.r_[record.days, other.days[outside]])
-    days, values, totals = (np.r_[record[n], other[n][outside]][order] for n in (1, 2, 3))  # type: ignore[index]
+    days = np.r_[record.days, other.days[outside]][order]
+    values = np.r_[record.values, other.values[outside]][order]
+    totals = np.r_[record.totals, other.totals[outside]][order]
     return Record(f"{record.source}\n{other.source}", days, values, totals, record.is_sum_of_parts)
 
 
@@ -215,6 +219,10 @@ def _remark_on_falls(
             f"Corrections make {series} negative, and are kept so that totals hold",
             f"{place} ({iso(falls[0])}{more})",
         )
+        if np.nansum(counts) < 0:
+            log.warnings.add(
+                f"{series} add up to less than 0; blank any missing-value code in", place
+            )
 
 
 def _table(columns: dict[str, Columns]) -> pd.DataFrame:

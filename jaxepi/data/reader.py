@@ -6,7 +6,7 @@ import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -14,17 +14,17 @@ from jaxepi.core.errors import InputError, unknown
 from jaxepi.data import limits
 from jaxepi.data.containers import is_hidden, is_not_data
 from jaxepi.data.dataset import Dataset, as_date
-from jaxepi.data.dates import EPOCH, ORDERS
+from jaxepi.data.dates import EPOCH, ORDERS, iso
 from jaxepi.data.findings import Findings, Options, file_name
 from jaxepi.data.merging import merged
 from jaxepi.data.places import place_code, place_name
 from jaxepi.data.recognising import read_table_into
-from jaxepi.data.remarks import NotDataError
+from jaxepi.data.remarks import NotDataError, listed
 from jaxepi.data.tables import open_tables
 from jaxepi.data.typed import open_frame
 from jaxepi.data.vocabulary import CUMULATIVE, NEW, key
 
-Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | Dataset
+Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Dataset
 
 
 def read_data(
@@ -55,7 +55,8 @@ def read_data(
         decimal=_one_of("--decimal", decimal, (".", ",")),
         encoding=encoding,
     )
-    findings, checksums = Findings(options), {}  # type: ignore[var-annotated]
+    findings = Findings(options)
+    checksums: dict[str, str] = {}
     several = list(sources) if isinstance(sources, list | tuple) else [sources]
     if not several:
         raise InputError("No data were given. Pass a file, a folder or a DataFrame.")
@@ -68,7 +69,7 @@ def read_data(
         else:
             name = "DataFrame" if len(several) == 1 else f"DataFrame {number}"
             _read_object(name, source, findings, checksums)
-    _check_found(findings)
+    _check_found(findings, listed(map(file_name, checksums)) or "DataFrame")
     return merged(findings, checksums)
 
 
@@ -98,7 +99,8 @@ def _read_object(name: str, source: Any, findings: Findings, checksums: dict[str
 def _read_path(path: Path, findings: Findings, checksums: dict[str, str]) -> None:
     """In a folder, archive or workbook, a part without data is passed over if others have some."""
     files = _files_in(path) if path.is_dir() else [path]
-    problems, tables = [], 0
+    problems: list[NotDataError] = []
+    tables = 0
     for file in files:
         if str(file.resolve()) in checksums:
             tables += 1
@@ -143,7 +145,7 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _check_found(findings: Findings) -> None:
+def _check_found(findings: Findings, sources: str) -> None:
     options = findings.options
     is_found = findings.records or any(map(options.wants, findings.places_seen))
     if options.places and not is_found:
@@ -155,3 +157,7 @@ def _check_found(findings: Findings) -> None:
             raise InputError(
                 f"--column {name}={title}: {unknown('title', title, findings.titles_seen)}"
             )
+    if not (findings.records or findings.claims):
+        when = "" if options.last_day is None else f" up to {iso(options.last_day)}"
+        reasons = " ".join(findings.log.warnings.sentences()) or "Check the files and options."
+        raise InputError(f"{sources}: there are no values{when}. {reasons}")

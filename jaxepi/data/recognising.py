@@ -39,6 +39,7 @@ def read_table_into(table: Table, findings: Findings) -> None:
     for what, keys in OTHER_TABLES.items():
         if keys & set(header.keys):
             raise NotDataError(f"{table.name}: this is {what}. It holds no series to read.")
+    _check_has_titles(header)
     locator = Locator(header, findings)
     cells = _without_units(table.read(locator.keep), findings)
     if not len(cells):
@@ -60,6 +61,14 @@ def _retitled(table: Table) -> Table:
     if table.header.keys == BIS_GROWTH_TITLES:
         return dataclasses.replace(table, titles=["country", "", "growth_revision", "ym_ratio"])
     return table
+
+
+def _check_has_titles(header: Cells) -> None:
+    others = [title for title in header.titles if not is_date(title)]
+    if len(others) == len(header.titles) - 1 and any(map(NUMERAL.fullmatch, others)):
+        raise InputError(
+            f"{header.name}: the first row holds data, not titles. Add a row such as date,deaths."
+        )
 
 
 def _without_units(cells: Cells, findings: Findings) -> Cells:
@@ -142,6 +151,8 @@ def _latest_vintage(rows: Rows, known_on: np.ndarray, findings: Findings) -> Row
 def _read_undated(cells: Cells, locator: Locator, findings: Findings) -> None:
     meanings = [chosen_meaning(t, findings) or words.meaning_of(t) for t in cells.titles]
     series = {meaning.series for meaning in meanings if meaning}
+    if series <= set(FACTS):
+        cells = undated.of_one_year(cells, findings)
     if "vaccinatedshare" in cells.keys and cells.find(words.FACTOR_TITLES) is not None:
         undated.read_fatality_factors(*_located(cells, locator), findings)
     elif (age := cells.find(words.AGE_TITLES)) is not None:

@@ -19,6 +19,8 @@ SUMMARY = re.compile(
     r"(grand )?totals?\b.*|sum(me)?|gesamt|insgesamt|totale|average|mean|all", re.IGNORECASE
 )
 NUMBER = re.compile(r"-?\d+([.,]\d+)?([eE][-+]?\d+)?")
+WEEK_TITLES = ("yearweek", "isoweek", "week")
+YEAR_AND_WEEK = re.compile(r"^(\d{4})[-_/ ]?(\d\d)$")
 SAMPLE_ROWS = 50
 AS_OF_TITLES = ("asof", "vintage")
 
@@ -37,7 +39,8 @@ def find_clock(cells: Cells, findings: Findings) -> Clock | None:
         return Clock("numbered" if _is_numbered(top, column) else "date", (column,))
     titled = [cells.keys.index(key) for key in words.DATE_TITLES if key in cells.keys]
     for column in titled:
-        if _mostly(top, column, spell):
+        is_week = cells.keys[column] in WEEK_TITLES and _mostly(top, column, YEAR_AND_WEEK.match)
+        if is_week or _mostly(top, column, spell):
             return Clock("date", (column,))
     others = (n for n, key in enumerate(cells.keys[:SAMPLE_ROWS]) if key not in AS_OF_TITLES)
     for column in others:
@@ -81,6 +84,8 @@ def read_days(cells: Cells, clock: Clock, findings: Findings) -> np.ndarray:
 
 def read_date_column(cells: Cells, column: int, findings: Findings) -> np.ndarray:
     codes, texts = cells.distinct(column)
+    if cells.keys[column] in WEEK_TITLES:
+        texts = [YEAR_AND_WEEK.sub(r"\1-W\2", text) for text in texts]
 
     def place_of(position: int) -> str:
         line = cells.lines[(codes == position).argmax()]

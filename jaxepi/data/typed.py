@@ -127,7 +127,7 @@ def _text(value: Any) -> str:
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
     if isinstance(value, float | np.floating):
-        if float(value).is_integer() and abs(value) < 1e15:
+        if float(value).is_integer() and abs(float(value)) < 1e15:
             return str(int(value))
         # With an exponent, 1.234 cannot be taken for a thousand and more.
         return np.format_float_scientific(value)

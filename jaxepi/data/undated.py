@@ -48,6 +48,17 @@ def read_facts(cells: Cells, located: Located, taken: set, findings: Findings) -
                 findings.claim(place, measure.series, Claim(cells.name, float(values[0])))
 
 
+def of_one_year(cells: Cells, findings: Findings) -> Cells:
+    """Where every place has a row for each of several years, those of the latest."""
+    if (column := cells.find(("year",))) is None:
+        return cells
+    codes, years = cells.distinct(column)
+    if not all(map(YEAR.fullmatch, years)) or np.ptp(np.bincount(codes)):
+        return cells
+    year = _latest(list(map(int, years)), cells.name, findings)
+    return cells.take(codes == years.index(str(year)))
+
+
 def read_fatality_factors(cells: Cells, located: Located, findings: Findings) -> None:
     numbers = NumberReader(cells, findings.options.decimal, findings.log)
     columns = [cells.find(keys) for keys in (("vaccinatedshare",), words.FACTOR_TITLES)]
@@ -132,11 +143,16 @@ def _people_column(cells: Cells, findings: Findings) -> tuple[int, bool]:
             f"{cells.name}: there are ages but no dates and no 'population'. "
             "Name the column of people with --column population=TITLE."
         )
+    return years[_latest(list(years), cells.name, findings)], True
+
+
+def _latest(years: list[int], source: str, findings: Findings) -> int:
+    """The last year that is not in the future, as seen from --until."""
     last_day = findings.options.last_day
-    latest = datetime.date.today().year if last_day is None else int(iso(last_day)[:4])
-    year = max((year for year in years if year <= latest), default=min(years))
-    findings.log.notes.add(f"People by age are those of {year}, in", file_name(cells.name))
-    return years[year], True
+    now = datetime.date.today().year if last_day is None else int(iso(last_day)[:4])
+    year = max((year for year in years if year <= now), default=min(years))
+    findings.log.notes.add(f"The figures for {year} were used in", file_name(source))
+    return year
 
 
 def _lower_ages(cells: Cells, column: int) -> np.ndarray:

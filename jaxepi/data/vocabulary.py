@@ -36,7 +36,7 @@ REGION_TITLES = (
 )
 PLACE_TITLES = (*COUNTRY_TITLES, *LOCATION_TITLES, *CODE_TITLES, *REGION_TITLES)
 VARIABLE_TITLES = ("variable", "series", "indicator", "measure", "metric", "targetvariable", "type")
-VALUE_TITLES = ("value", "values", "count", "counts", "obsvalue", "number", "n")
+VALUE_TITLES = ("value", "values", "count", "counts", "obsvalue", "weeklycount", "number", "n")
 AGE_TITLES = ("age", "agegroup", "agegrp", "ageband", "ages", "agerange")
 GROUP_TITLES = (*AGE_TITLES, "sex", "gender")
 PEOPLE_TITLES = ("population", "pop", "people", "persons", "poptotal", *VALUE_TITLES)

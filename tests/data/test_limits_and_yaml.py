@@ -13,7 +13,7 @@ from jaxepi.data.yaml_file import line_of, parse_yaml, read_yaml
 def test_a_file_over_the_limit_is_refused_unread(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "FILE_BYTES", 100)
     (tmp_path / "big.csv").write_text("date,cases\n" * 20)
-    with pytest.raises(InputError, match="big.csv: the file is over the limit"):
+    with pytest.raises(InputError, match=r"big.csv: the file is over the limit"):
         read_data(tmp_path / "big.csv")
 
 
@@ -24,7 +24,7 @@ def test_archives_that_unpack_too_far(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("a.csv", content)
     for name in ("a.gz", "a.zip"):
-        with pytest.raises(InputError, match="unpacked size.*over the limit"):
+        with pytest.raises(InputError, match=r"unpacked size.*over the limit"):
             read_data(tmp_path / name)
 
 

@@ -107,8 +107,9 @@ OTHERS = {
     "ages": b"country,age,population\nPeru,0-59,900\nPeru,60+,100\nChad,0-59,80\nChad,60+,2\n",
     "facts": b"country,population,gdp_per_capita\nPeru,33,7000.5\nChad,16,700\n",
     "factors": b"country,vaccinated_share,xi\nPE,0,1\nPE,0.5,0.2\nPE,1,0\n",
-    "regions": b"country,state,day,total_cases,icu\nUS,A,0,1,1\nUS,A,1,3,2\nUS,B,0,2,\nUS,B,1,5,1\n",
-    "gdp": b"LOCATION,INDICATOR,MEASURE,TIME,Value\nDEU,QGDP,IDX,2020-Q1,100\nDEU,QGDP,IDX,2020-Q2,9\n",
+    "regions": b"country,state,day,total_cases,icu\nUS,A,0,1,1\nUS,A,1,3,2\nUS,B,0,2,\n",
+    "gdp": b"LOCATION,INDICATOR,MEASURE,TIME,Value\nDEU,QGDP,IDX,2020-Q1,100\n"
+    b"DEU,QGDP,IDX,2020-Q2,9\n",
     "by place": b"date,Peru,Chad\n2021-03-01,5,2\n2021-03-02,1,0\n2021-03-03,4,2\n",
     "flows": b",Farms,Mills,Households\nFarms,1,2.5,3\nMills,4,5,6\nWages,7,8,\n",
     "yaml": b"a: &x {b: [1, 2.5], c: 2021-03-01}\nd:\n  - *x\n  - 'text'\n",

@@ -158,7 +158,7 @@ def test_outbreaks(shared):
 
 
 def test_a_copy_damaged_by_a_spreadsheet_is_refused(shared):
-    with pytest.raises(InputError, match="'2002-01-20' follows '1/31/20'.*spreadsheet"):
+    with pytest.raises(InputError, match=r"'2002-01-20' follows '1/31/20'.*spreadsheet"):
         read_data(shared / "data/formats/jhu_deaths_spreadsheet_damaged.csv")
 
 

@@ -43,7 +43,7 @@ def days(*rows, titles="date,cases"):
         PLAIN.replace("\n", "\r"),
         f"```csv\n{PLAIN}```\n",
         "Datum;Neue Todesfälle\n12.03.2021;12\n13.03.2021;1.500\n14.03.2021;9\n".encode("cp1252"),
-        'Weekly bulletin\n\nDate,New Deaths\n3/12/21,12\n\n3/13/21,"1,500"\n3/14/21,9\nTotal,1521\n',
+        'Bulletin\n\nDate,New Deaths\n3/12/21,12\n\n3/13/21,"1,500"\n3/14/21,9\nTotal,1521\n',
         "DATE\tDAILY DEATHS\n14 March 2021\t9\n12 March 2021\t12\n13 March 2021\t1 500\nSource: x",
         "date,new_deaths\n,(people)\n44267,12\n44268,1500\n44269,９\n",
         "year,month,day,new_deaths\n2021,3,12,12\n2021,3,13,1500\n2021,3,14,9\n",
@@ -103,7 +103,7 @@ def test_owids_compact_layout(read):
 
 def test_ambiguity_is_refused_with_the_option_that_settles_it(read):
     dates = "date,new_cases\n01/02/2021,1\n02/02/2021,5\n"
-    with pytest.raises(InputError, match="line 2.*--date-order dmy"):
+    with pytest.raises(InputError, match=r"line 2.*--date-order dmy"):
         read(dates)
     assert str(read(dates, date_order="mdy").table["date"][0].date()) == "2021-01-02"
     with pytest.raises(InputError, match="--counts new or --counts cumulative"):
@@ -136,7 +136,7 @@ def test_a_correction_is_named_and_keeps_the_total(read):
 
 
 def test_daily_counts_offered_as_cumulative(read):
-    with pytest.raises(InputError, match="fall too often.*--counts new"):
+    with pytest.raises(InputError, match=r"fall too often.*--counts new"):
         read(days(10, 3, 12, 4, 15, 2), counts="cumulative")
     text = days(10, 3, 12, 4, 15, 2, titles="date,total cases")
     with pytest.raises(InputError, match="fall too often"):
@@ -151,7 +151,7 @@ def test_a_blank_is_a_missing_row_and_not_a_zero(read):
 
 
 def test_repeated_dates(read):
-    with pytest.raises(InputError, match="lines 2 and 5.*both 12 and 13"):
+    with pytest.raises(InputError, match=r"lines 2 and 5.*both 12 and 13"):
         read(PLAIN + "2021-03-12,13\n")
     dataset = read(PLAIN + "2021-03-12,12\n")
     assert column(dataset, "deaths") == DEATHS and "counted once" in dataset.warnings[0]
@@ -226,6 +226,25 @@ def test_breakdowns_that_overlap_are_not_added_up(read):
         read(rows + "2021-03-01,all,f,7\n2021-03-01,all,m,3\n")
 
 
+def test_weeks_are_not_taken_for_months(read):
+    for first, second in (("2020-01", "2020-02"), ("202001", "202002"), ("2020-W1", "2020-W2")):
+        dates = read(f"year_week,new_cases\n{first},4\n{second},9\n").table["date"]
+        assert dates.astype(str).tolist() == ["2020-01-05", "2020-01-12"]
+
+
+def test_likely_slips_get_a_warning(read):
+    assert "2012-03-13" in read(PLAIN + "2012-03-13,4\n").warnings[0]
+    assert "missing-value code" in read(PLAIN.replace("1500", "-999")).warnings[0]
+
+
+def test_facts_of_the_latest_year_up_to_until(read):
+    text = "country,year,population\nPeru,2019,32\nPeru,2020,33\n"
+    assert [read(text, until=day).fact("PE", "population") for day in (None, "2019-06-01")] == [
+        33,
+        32,
+    ]
+
+
 def test_states_keep_their_names(read):
     dataset = read("date,state,new_cases\n2021-03-01,Georgia,4\n2021-03-01,Texas,5\n")
     assert dataset.countries == ["Georgia", "Texas"]
@@ -241,7 +260,7 @@ def test_overlapping_sources_are_chosen_and_never_added():
     for sources, name in (([daily, weekly], "DataFrame 2"), ([weekly, daily], "DataFrame 1")):
         dataset = read_data(sources)
         assert column(dataset, "cases") == [36] * 20
-        assert f"{name} was used for cases" in " ".join(dataset.notes)
+        assert f"{name} was used for: DE (cases)" in " ".join(dataset.notes)
         assert column(read_data(sources, until="2021-01-30"), "cases") == [5] * 30
 
 
@@ -290,6 +309,8 @@ def test_facts_ages_and_gdp(read):
         (PLAIN.replace("03-13", "02-30"), "line 3.*not a date"),
         (PLAIN.replace("1500", "1,500"), "line 3: 3 cells under 2 titles"),
         (PLAIN.replace("1500", '"1500'), "quote is never closed"),
+        ("2021-03-01,5\n2021-03-02,7\n", "first row holds data"),
+        ("date,new_cases\n2021-03-01,\n", "no values"),
         ("when,cases\nfirst,3\n", "--column date=TITLE"),
         ("time,S\n0,3\n0.5,2\n", "whole"),
         ("country,date,cases\nPeru,2021-03-01,3\n,2021-03-02,4\n", "line 3.*names no place"),

@@ -115,12 +115,17 @@ def _read(
     reading: dict[str, Any],
 ) -> "Dataset":
     from jaxepi.data.download import cached_sources
+    from jaxepi.data.places import place_code
     from jaxepi.data.reader import read_data
 
     if not (sources := files or cached_sources()):
         raise InputError("Name a file or folder, or fetch the public sources: jaxepi data download")
     chosen = pairs(columns, "--column")
-    return read_data(sources, countries=countries, until=until, columns=chosen, **reading)
+    dataset = read_data(sources, countries=countries, until=until, columns=chosen, **reading)
+    for country in countries or ():
+        if dataset.countries and place_code(country) not in dataset.countries:
+            terminal.say(f"Warning: The data have no series for {country}.", "yellow")
+    return dataset
 
 
 def _remark(dataset: "Dataset") -> None:
