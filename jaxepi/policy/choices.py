@@ -38,13 +38,13 @@ class Freedom:
         hold = Option(1, range=(1, MOST_DAYS)).accept("--hold", hold)
         freedom = cls(list(dict.fromkeys(names)), ends, hold)
         for name in ends:
-            if model._locate(name)[0] not in freedom.parameters(model):
+            if model.locate(name)[0] not in freedom.parameters(model):
                 raise InputError(f"--bounds {name}: it is not being chosen. Add --over {name}.")
         return freedom
 
     def parameters(self, model: Model) -> list[str]:
         """The whole parameters behind `over`, which may name single entries."""
-        return list(dict.fromkeys(model._locate(name)[0] for name in self.over))
+        return list(dict.fromkeys(model.locate(name)[0] for name in self.over))
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ def _reach(declared: Parameter, present: Any, low: Any, high: Any) -> tuple[Any,
 
 def _entries(model: Model, name: str, entries: Sequence[str]) -> np.ndarray:
     marked = np.zeros(model.shape_of(name), bool)
-    for whole, index in map(model._locate, entries):
+    for whole, index in map(model.locate, entries):
         if whole == name:
             marked[index] = True
     return marked

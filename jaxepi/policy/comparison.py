@@ -20,7 +20,7 @@ OPTIMIZED, INFEASIBLE = "optimized", "infeasible"
 
 @dataclass
 class Comparison:
-    """Two rows of `summary`, the baseline's and then the optimised one's, and what goes with them."""
+    """Two rows of `summary`, the baseline's and the optimised one's, and what goes with them."""
 
     policy: Values
     summary: pd.DataFrame

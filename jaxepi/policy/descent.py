@@ -21,7 +21,7 @@ from jaxepi.policy.space import Choice
 
 SOFTNESS = (0.1, 0.002)  # at the first step and the last
 STEP_SIZE = (0.08, 0.001)  # as a share of each range
-MOMENTUM, MEMORY = 0.8, 0.95
+MOMENTUM, MEMORY = 0.85, 0.95
 PENALTY = 5.0
 STEPS_BETWEEN_CHECKS = 5
 MOST_DRAWS = 16  # a gradient needs only a direction, and the exact checks use every draw
@@ -57,7 +57,7 @@ def descend(score: Scorer, starts: Scored, steps: int, advance: Advance) -> Scor
 
 
 def _walkers(starts: Scored, given: Values) -> Walker:
-    variants, count, size = starts.points.shape
+    _, count, size = starts.points.shape
     points = starts.points.reshape(-1, size)
     zeros, by_limit = np.zeros_like(points), np.zeros((len(points), starts.excesses.shape[-1]))
     scale = np.nan_to_num(abs(starts.best().loss), nan=0.0, posinf=0.0).repeat(count)
@@ -93,7 +93,9 @@ def _step(problem: Problem, walker: Walker, schedule: Array) -> Walker:
     levels = space.levels(walker.point)
     point = space.point(levels)
     gradient, excesses = jax.grad(_merit, has_aux=True)(levels, problem, walker, softness)
-    gradient = space.each(Choice.tangent, _tamed(gradient)) * space.each(Choice.slope, point)
+    gradient = space.each(Choice.tangent, _tamed(gradient), levels) * space.each(
+        Choice.slope, point
+    )
     gradient = _clipped(gradient, walker.size / (1 - MEMORY ** jnp.maximum(number - 1, 1)))
     momentum = MOMENTUM * walker.momentum + (1 - MOMENTUM) * gradient
     size = MEMORY * walker.size + (1 - MEMORY) * space.each(Choice.pooled, gradient**2)

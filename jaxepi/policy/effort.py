@@ -16,7 +16,7 @@ from jaxepi.policy.problem import Problem
 
 STARTS, STEPS = (2, 16), (60, 200)  # the fewest and the most, unless the user says
 # Budgets in arithmetic operations of plain runs: each is a few seconds on one core.
-GRADIENT_BUDGET, EXACT_BUDGET = 2e9, 8e10
+GRADIENT_BUDGET, EXACT_BUDGET = 2e9, 4e10
 RUNS_PER_CALL = 128
 COST_PER_COORDINATE = 2000  # of drawing, moving and ranking a policy
 
@@ -48,7 +48,7 @@ def effort_for(
     policy_cost = cost * draws + COST_PER_COORDINATE * problem.space.size
     usual_policies = np.clip(EXACT_BUDGET / (policy_cost * share), 200, 100_000)
     relative = starts * max(steps, 10) / (usual_starts * usual_steps)
-    chunk = _power_of_two(np.clip(3e7 / policy_cost, 1, max(RUNS_PER_CALL / draws, 1)))
+    chunk = _power_of_two(np.clip(2e8 / policy_cost, 1, max(RUNS_PER_CALL / draws, 1)))
     return Effort(starts, steps, int(usual_policies * relative), chunk)
 
 

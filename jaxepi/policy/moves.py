@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from jaxepi.policy.space import Choice, Space
+from jaxepi.policy.space import STRETCH, Choice, Space
 
 STEP_SIZES = (1e-3, 0.5)
 
@@ -39,16 +39,26 @@ def nudged(space: Space, points: np.ndarray, others: np.ndarray, rng: Generator)
     return np.clip(np.concatenate(parts, axis=1), 0, 1)
 
 
-def levelled(space: Space, point: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Copies of a point whose paths stay level after each of these shares of the run."""
-    parts = []
-    for choice, own in zip(space.choices, space.split(point), strict=True):
-        if choice.hold is None:
-            parts.append(np.tile(own.ravel(), (len(shares), 1)))
-        else:
-            last = (shares * len(own)).astype(int)
-            parts.append(own[np.minimum(np.arange(len(own)), last[:, None])].reshape(len(last), -1))
-    return np.concatenate(parts, axis=1)
+def with_level_end(space: Space, point: np.ndarray, own: np.ndarray, period: int) -> np.ndarray:
+    """`point` with its paths held level after this period."""
+    plainer = point.copy()
+    for path in _paths_in(space, plainer):
+        path[period:] = path[period]
+    return plainer
+
+
+def with_own_start(space: Space, point: np.ndarray, own: np.ndarray, period: int) -> np.ndarray:
+    """`point` with its paths as in `own`, but for this many periods at the end."""
+    plainer = point.copy()
+    for path, usual in zip(_paths_in(space, plainer), _paths_in(space, own), strict=True):
+        path[: len(path) - period] = usual[: len(path) - period]
+    return plainer
+
+
+def _paths_in(space: Space, point: np.ndarray) -> list[np.ndarray]:
+    """Views of the paths in a point."""
+    parts = zip(space.choices, space.split(point), strict=True)
+    return [part for choice, part in parts if choice.hold is not None]
 
 
 def _constants(choice: Choice, count: int, rng: Generator) -> np.ndarray:
@@ -57,36 +67,31 @@ def _constants(choice: Choice, count: int, rng: Generator) -> np.ndarray:
 
 def _spread(rng: Generator, shape: tuple[int, ...], stretched: bool = False) -> np.ndarray:
     """Even on a linear scale or on a logarithmic one, with some entries on their bounds."""
-    even = rng.uniform(-0.1, 1.1, shape).clip(0, 1)
-    other_scale = np.log1p(99 * even) / np.log(100) if stretched else (100**even - 1) / 99
+    even, most = rng.uniform(-0.1, 1.1, shape).clip(0, 1), np.expm1(STRETCH)
+    other_scale = np.log1p(most * even) / STRETCH if stretched else np.expm1(STRETCH * even) / most
     return np.where(_coins(rng, even, 0.4), other_scale, even)
 
 
 def _paths(choice: Choice, count: int, rng: Generator) -> np.ndarray:
-    """Paths of up to three phases."""
+    """Paths of up to three phases. Some treat all entries alike."""
     periods, *entries = choice.low.shape
     levels = _spread(rng, (count, 3, *entries))
-    levels = np.where(
-        _coins(rng, levels, 0.3),
-        levels.reshape(count, 3, -1)[:, :, 0].reshape(count, 3, *[1] * len(entries)),
-        levels,
-    )
+    first_entry = levels[:, :, *[slice(1)] * len(entries)]
+    levels = np.where(_coins(rng, levels, 0.3), first_entry, levels)
     changes = 1.5 * periods * rng.random((count, 2, 1)) ** 2
     phase = (np.arange(periods) > changes).sum(axis=1)
     return levels[np.arange(count)[:, None], phase]
 
 
 def _over_time(paths: np.ndarray, step: np.ndarray, rng: Generator) -> np.ndarray:
-    """The step within a window of time or, for some paths, that window a little earlier or later."""
+    """The step within a window of time. For some paths, the window moves or is levelled instead."""
     count, periods = paths.shape[:2]
-    time = np.arange(periods)
-    centre = periods * rng.random((count, 1)) ** 2
-    window = abs(time + 0.5 - centre) <= _log_uniform(rng, 0.5, periods, (count, 1))
-    lag = np.rint(
-        rng.choice([-1, 1], (count, 1)) * _log_uniform(rng, 1, 1 + periods / 30, (count, 1))
-    )
-    shifted = paths[np.arange(count)[:, None], np.clip(time + lag.astype(int), 0, periods - 1)]
-    step = np.where(_coins(rng, paths, 0.2), shifted - paths, step)
+    time, each = np.arange(periods), (count, 1)
+    centre = (periods * rng.random(each) ** rng.choice([1, 3], each)).astype(int)
+    window = abs(time - centre) <= _log_uniform(rng, 0.5, periods, each)
+    lag = rng.choice([-1, 1], each) * _log_uniform(rng, 1, 2 + periods / 30, each).astype(int)
+    source = np.where(rng.random(each) < 0.5, centre, np.clip(time + lag, 0, periods - 1))
+    step = np.where(_coins(rng, paths, 0.4), paths[np.arange(count)[:, None], source] - paths, step)
     return step * window.reshape(count, periods, *[1] * (paths.ndim - 2))
 
 

@@ -61,8 +61,8 @@ class Optimum(Result):
             said = f"No choice of {over} did better than the baseline, where {loss} is {now}"
         said += f" in the median of {len(after)} cases" if len(after) > 1 else ""
         if limits and self.scores is not None:
-            shares = [rows["share_within_limits"].min() for rows in (after, before)]
-            return f"{said}, with {limits} in {shares[0]:.1%} of unseen draws (baseline: {shares[1]:.1%})."
+            now, was = (f"{rows['share_within_limits'].min():.1%}" for rows in (after, before))
+            return f"{said}, with {limits} in {now} of unseen draws (baseline: {was})."
         said += f", with {limits}" if limits else ""
         if len(missed):
             return f"{said}. In {len(missed)} of them no policy was found that keeps this."

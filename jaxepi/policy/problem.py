@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxepi.batch.workers import map_tasks
+from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.early import outcome_until_settled
 from jaxepi.core.model import Model, Values
 from jaxepi.core.outputs import Columns
@@ -106,7 +107,7 @@ def in_chunks(function: Callable[[Any], Any], rows: Any, chunk: int) -> Any:
     return jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *in_order)
 
 
-@jax.jit
+@jit_for_batches
 def _score(problem: Problem, points: Array, given: Values) -> tuple[Array, Array, Array]:
     levels = jax.vmap(problem.space.levels)(points)
     return jax.vmap(problem.space.point)(levels), levels, jax.vmap(problem.judge)(levels, given)

@@ -1,6 +1,8 @@
-"""The search: survey the exact model, follow gradients from the best places, then refine exactly."""
+"""The search: survey the exact model, follow gradients from the best places, refine exactly."""
 
+import functools
 import math
+from collections.abc import Callable
 
 import jax
 import numpy as np
@@ -10,6 +12,7 @@ from jaxepi.core.progress import Advance, progress
 from jaxepi.policy import moves
 from jaxepi.policy.descent import descend
 from jaxepi.policy.effort import Effort
+from jaxepi.policy.goal import TOLERANCE
 from jaxepi.policy.problem import Scored, Scorer
 from jaxepi.policy.space import Space
 
@@ -28,7 +31,11 @@ def search(score: Scorer, space: Space, present: np.ndarray, effort: Effort, see
         if effort.steps:
             found = descend(score, found, effort.steps, lambda n: advance(n / effort.steps))
         best = _refine(score, space, found.join(surveyed), effort, rng, advance)
-    return _tidied(score, space, best) if space.has_paths else best
+    for plainer in (moves.with_level_end, moves.with_own_start) if space.periods else ():
+        best = _tidied(
+            score, best, functools.partial(plainer, space, own=own.points[0, 0]), space.periods
+        )
+    return best
 
 
 def _survey(
@@ -74,8 +81,22 @@ def _with_neighbours(score: Scorer, found: Scored) -> Scored:
     return found.join(score(np.tile(found.best().points[:, 0], (score.count, 1, 1))))
 
 
-def _tidied(score: Scorer, space: Space, best: Scored) -> Scored:
-    """Paths held level from the first day after which they make no difference."""
-    shares = np.linspace(0, 1, 32, endpoint=False)
-    plainer = score(np.stack([moves.levelled(space, point, shares) for point in best.points[:, 0]]))
-    return plainer.join(best).best()
+def _tidied(
+    score: Scorer, best: Scored, plainer: Callable[..., np.ndarray], periods: int
+) -> Scored:
+    """Paths without the noise that a search leaves on days that make no difference.
+
+    `plainer` gives a plainer policy the lower its `period`. The lowest that costs nothing is
+    found by bisection.
+    """
+    points, low = best.points[:, 0], np.zeros(score.count, int)
+    high = low + periods
+    while (low < high).any():
+        middle = np.minimum((low + high) // 2, periods - 1)
+        tried = [plainer(point, period=at) for point, at in zip(points, middle, strict=True)]
+        plain = score(np.stack(tried)[:, None])
+        favoured = plain._replace(loss=plain.loss - TOLERANCE * abs(plain.loss))
+        winner = favoured.join(best).ranking()[:, :1]
+        best, no_worse = plain.join(best).take(winner), winner[:, 0] == 0
+        low, high = np.where(no_worse, low, middle + 1), np.where(no_worse, middle, high)
+    return best

@@ -1,5 +1,6 @@
 """The policies to choose from, as points of a unit cube."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -16,6 +17,7 @@ from jaxepi.core.smooth import divide
 Point = Float[Array, " coordinate"]
 # A stretched axis is logarithmic from its upper end down to about a hundredth, then linear.
 STRETCH = math.log(100)
+NEAR = 1e-9  # this close to a bound is on it
 
 
 class Choice(eqx.Module):
@@ -31,42 +33,50 @@ class Choice(eqx.Module):
     hold: int | None = eqx.field(static=True)
     stretched: bool = eqx.field(static=True)
 
+    @property
+    def width(self) -> Any:
+        """Shares keep their own scale, so that a step which adds up to nothing still does."""
+        return 1.0 * (self.high > self.low) if self.constraint == "shares" else self.high - self.low
+
     def levels(self, unit: Array) -> Array:
         part = jnp.expm1(STRETCH * unit) / math.expm1(STRETCH) if self.stretched else unit
-        return jnp.clip(self.low + (self.high - self.low) * part, self.low, self.high)
+        return jnp.clip(self.low + self.width * part, self.low, self.high)
 
     def unit(self, levels: Any) -> Array:
-        part = jnp.clip(divide(levels - self.low, self.high - self.low), 0.0, 1.0)
+        part = jnp.clip(divide(levels - self.low, self.width), 0.0, 1.0)
         return jnp.log1p(part * math.expm1(STRETCH)) / STRETCH if self.stretched else part
 
     def slope(self, unit: Array) -> Array:
         """The derivative of `levels`, also on the bounds."""
         rate = STRETCH * jnp.exp(STRETCH * unit) / math.expm1(STRETCH) if self.stretched else 1.0
-        return (self.high - self.low) * rate
+        return self.width * rate
 
     def allowed(self, levels: Array) -> Array:
         """`levels`, which are within bounds, put in order or made to add up."""
         if self.constraint == "shares":
-            return nearest_shares(levels, self.low, self.high)
+            return as_shares(levels, self.low, self.high)
         # Sorting keeps each entry within its bounds, because the bounds rise too.
         return jnp.sort(levels, axis=-1) if self.constraint == "ordered" else levels
 
     def as_parameter(self, levels: Any) -> Any:
         return levels if self.hold is None else Daily(levels.repeat(self.hold, axis=0))
 
-    def tangent(self, gradient: Array) -> Array:
+    def tangent(self, gradient: Array, levels: Array) -> Array:
         """The part of a gradient that shares can follow."""
         if self.constraint != "shares":
             return gradient
-        free = self.high > self.low
-        mean = divide((free * gradient).sum(-1, keepdims=True), free.sum(-1, keepdims=True))
-        return free * (gradient - mean)
+        can_fall, can_rise = levels > self.low + NEAR, levels < self.high - NEAR
+        free = can_fall | can_rise
+        for _ in range(3):  # which shares can move depends on the mean of those that can
+            centred = gradient - divide(_total(free * gradient), _total(1.0 * free))
+            free = jnp.where(centred > 0, can_fall, can_rise)
+        return free * centred
 
     def pooled(self, sizes: Array) -> Array:
         """Shares move together, so they need one step size between them."""
         if self.constraint != "shares":
             return sizes
-        return jnp.broadcast_to(sizes.mean(-1, keepdims=True), sizes.shape)
+        return jnp.broadcast_to(_total(sizes) / sizes.shape[-1], sizes.shape)
 
 
 class Space(eqx.Module):
@@ -79,8 +89,9 @@ class Space(eqx.Module):
         return sum(choice.low.size for choice in self.choices)
 
     @property
-    def has_paths(self) -> bool:
-        return any(choice.hold is not None for choice in self.choices)
+    def periods(self) -> int:
+        """The length of the paths, or 0 if there are none."""
+        return max(0 if choice.hold is None else len(choice.low) for choice in self.choices)
 
     def split(self, points: Any) -> list[Any]:
         """Each choice's part of one point or of many, in its own shape."""
@@ -108,19 +119,13 @@ class Space(eqx.Module):
         return {choice.name: choice.as_parameter(part) for choice, part in parts}
 
 
-def nearest_shares(values: Array, low: Any, high: Any) -> Array:
-    """The projection on shares within bounds: all shifted alike, then clipped.
+def as_shares(values: Array, low: Any, high: Any) -> Array:
+    """`values` made to add up to 1, each moving in proportion to its room within the bounds."""
+    missing = 1 - _total(values)
+    room = jnp.where(missing > 0, high - values, values - low)
+    return jnp.clip(values + room * divide(missing, _total(room)), low, high)
 
-    The total is piecewise linear in the shift, so the shift lies between two of its kinks.
-    """
-    kinks = jnp.concatenate([low - values, high - values], axis=-1)
-    shifted = values[..., None, :] + kinks[..., None]
-    totals = jnp.clip(shifted, low[..., None, :], high[..., None, :]).sum(-1)
 
-    def either_side(of: Array) -> tuple[Array, Array]:
-        below = jnp.where(totals <= 1, of, of.min(-1, keepdims=True)).max(-1, keepdims=True)
-        above = jnp.where(totals > 1, of, of.max(-1, keepdims=True)).min(-1, keepdims=True)
-        return below, above
-
-    (left, right), (short, over) = either_side(kinks), either_side(totals)
-    return jnp.clip(values + left + (right - left) * divide(1 - short, over - short), low, high)
+def _total(values: Array) -> Array:
+    # XLA reduces a short last axis far more slowly than it adds slices.
+    return functools.reduce(jnp.add, jnp.split(values, values.shape[-1], axis=-1))

@@ -17,7 +17,7 @@ MOST_DRAWS_SEEN = 400
 
 
 class Worlds(eqx.Module):
-    """A model in two parts: the leaves common to all draws, and those with a first axis of draws."""
+    """A model in two parts: the leaves common to all draws, and those that have a row for each."""
 
     common: Any
     drawn: Any

@@ -1,4 +1,5 @@
 """`jaxepi optimize`."""
+# ruff: noqa: E501
 
 import re
 from pathlib import Path
