@@ -97,7 +97,7 @@ class Space(eqx.Module):
         """Each choice's part of one point or of many, in its own shape."""
         ends = np.cumsum([0, *(choice.low.size for choice in self.choices)])
         return [
-            points[..., start:end].reshape(*points.shape[:-1], *choice.low.shape)
+            points[..., start:end].reshape(points.shape[:-1] + choice.low.shape)
             for choice, start, end in zip(self.choices, ends, ends[1:], strict=False)
         ]
 

@@ -97,7 +97,7 @@ def test_the_relaxed_model_has_a_true_gradient_in_the_thresholds_and_tends_to_th
     gradient = loss(model.thresholds, 0.05)[1]
     assert abs(gradient).min() > 0.01
     np.testing.assert_allclose(gradient, np.subtract(ahead, behind) / 2e-6, rtol=1e-5)
-    exact = jaxepi.outcome(model)["total_loss_pct"]
+    exact = float(jaxepi.outcome(model)["total_loss_pct"])
     assert loss(model.thresholds, 1e-7)[0] == pytest.approx(exact, rel=1e-9)
 
 

@@ -66,7 +66,7 @@ def test_an_end_that_nobody_set_gets_a_warning(pond, quick):
         optimize(pond.replace(price=10), **quick)
 
 
-def test_a_path_follows_a_price_that_changes_and_is_left_alone_where_it_has_no_effect(pond, quick):
+def test_a_path_follows_the_price_and_is_left_alone_where_it_has_no_effect(pond, quick):
     prices = np.linspace(0.2, 2.6, 20)
     best = optimize(pond.replace(price=Daily(prices), first_day=3), over="pumping", **quick)
     expected = np.where(np.arange(20) < 3, 0, np.minimum(prices / 2, 1))

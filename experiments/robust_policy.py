@@ -1,0 +1,101 @@
+"""Lockdown thresholds that are best at the mean parameters, against ones chosen over draws.
+
+In the Gollier model, with contagion and the need for intensive care uncertain. Every policy is
+scored on the same fresh draws, which no search has seen.
+"""
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+import jaxepi
+from jaxepi.report import charts
+
+CHANCE, CVAR = 0.95, 0.9
+SEARCH_DRAWS, SCORING_DRAWS = 1000, 4000
+# Illustrative uncertainty: standard deviations of the logarithm, about the paper's values.
+SPREAD = {"working_contagion": 0.1, "confined_contagion": 0.1, "icu_probability": 0.15}
+# Without a floor the best policy locks down until extinction, and never tests the ICU. With
+# these bounds it has to live with the epidemic.
+BOUNDS = {"thresholds": (0.3, 1.0)}
+
+
+def draw(model: Any, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+    """Log-normal draws whose means are the model's own values."""
+    return {
+        name: np.multiply.outer(rng.lognormal(-(spread**2) / 2, spread, count), model.get(name))
+        for name, spread in SPREAD.items()
+    }
+
+
+def policies(model: Any, draws: dict[str, np.ndarray], steps: int | None) -> dict[str, Any]:
+    problem = {
+        "over": "thresholds",
+        "bounds": BOUNDS,
+        "limits": {"peak_icu_share": 1},
+        "steps": steps,
+    }
+    robust = {**problem, "draws": draws, "chance": CHANCE}
+    return {
+        "the paper's": {},
+        "best at the mean": jaxepi.optimize(model, **problem).policy,
+        "robust, least mean loss": jaxepi.optimize(model, **robust).policy,
+        "robust, least tail loss": jaxepi.optimize(model, **robust, cvar=CVAR).policy,
+    }
+
+
+@jax.jit
+def outcomes(model: Any, draws: dict[str, np.ndarray]) -> dict[str, Any]:
+    return jax.vmap(lambda values: jaxepi.outcome(model.replace(values)))(draws)
+
+
+def row(model: Any, figures: dict[str, Any]) -> dict[str, Any]:
+    losses = np.sort(figures["total_loss_pct"])
+    return {
+        "thresholds": " ".join(f"{level:.3f}" for level in model.thresholds),
+        "loss_at_mean": float(jaxepi.outcome(model)["total_loss_pct"]),
+        "mean_loss": losses.mean(),
+        "tail_loss": losses[round(CVAR * len(losses)) :].mean(),
+        "icu_overflows_pct": 100 * float(np.mean(figures["peak_icu_share"] > 1)),
+    }
+
+
+def draw_figure(scored: dict[str, dict[str, Any]], path: Path) -> None:
+    with charts.style():
+        axes = charts.chart(
+            "Highest ICU occupancy", "share of draws at or below", "share of capacity"
+        )
+        for name, figures in scored.items():
+            axes.ecdf(figures["peak_icu_share"], label=name)
+        axes.axvline(1, color=charts.DATA_COLOUR, ls=":")
+        axes.axhline(CHANCE, color=charts.DATA_COLOUR, ls=":")
+        charts.finish(axes).savefig(path)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, default=Path("jaxepi-out/robust-policy"))
+    parser.add_argument("--steps", type=int, help="gradient steps; fewer are quicker")
+    options = parser.parse_known_args()[0]
+    france, rng = jaxepi.Gollier(), np.random.default_rng(0)
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", jaxepi.ResultWarning)
+        chosen = policies(france, draw(france, SEARCH_DRAWS, rng), options.steps)
+    fresh = draw(france, SCORING_DRAWS, rng)
+    models = {name: france.replace(policy) for name, policy in chosen.items()}
+    scored = {name: jax.device_get(outcomes(model, fresh)) for name, model in models.items()}
+    table = pd.DataFrame([{"policy": name, **row(models[name], scored[name])} for name in models])
+    print(f"On {SCORING_DRAWS:,} fresh draws; the robust limit allows {1 - CHANCE:.0%} overflows.")
+    print(table.to_string(index=False, float_format="{:.2f}".format))
+    options.out.mkdir(parents=True, exist_ok=True)
+    table.to_csv(options.out / "robust_policy.csv", index=False)
+    draw_figure(scored, options.out / "robust_policy.png")
+
+
+if __name__ == "__main__":
+    main()
