@@ -153,6 +153,6 @@ def inputs_of(case: Any) -> Country:
         **model.sample.fatality_factor._asdict(),
         "initial_cases": observed["cumulative_cases"].iloc[0],
         "initial_deaths": observed["cumulative_deaths"].iloc[0],
-        "days_so_far": observed.index[-1].dayofyear,
+        "days_so_far": observed.index[-1].day_of_year,
         "days_ahead": model.days - 1 - int(model.sample.last_day),
     }

@@ -91,7 +91,7 @@ def read_country(request: Request, code: str) -> Country:
         mobility=calendar, protected=protected.reindex(days).ffill().fillna(0.0)
     )
     sample = make_sample(
-        first_day=days[0].dayofyear - 1,
+        first_day=days[0].day_of_year - 1,
         cases=observed["cases"].to_numpy(),
         deaths=observed["deaths"].to_numpy(),
         protected=observed["protected"].to_numpy(),

@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 
@@ -88,7 +87,7 @@ def step(model: "BIS", state: State, day: Any) -> tuple[State, Values]:
     losses = _losses_by_year(model, mobility, day)
     remembered = _remember(state, ahead, rate - explained, fatality, relief)
     next_state = remembered._replace(
-        people=jax.tree.map(lambda new, old: jnp.where(active, new, old), tomorrow, people),
+        people=people.moved_to(tomorrow, active),
         residual=jnp.where(
             projected, tradeoff.residual - model.extra_infection_rate, remembered.residual
         ),

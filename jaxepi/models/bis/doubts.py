@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # Below this share of susceptibles, a rate on its clip means that there is nobody left to infect.
 FEW_SUSCEPTIBLE = 0.1
+LARGEST_GAP = 0.15
 
 
 def exhaustion_day(model: "BIS", rate: np.ndarray, susceptible: np.ndarray) -> float:
@@ -44,11 +45,21 @@ def loss_year_outside(model: "BIS") -> str:
     )
 
 
+def about_tracking(model: "BIS", estimate: "Estimate", confirmed: float) -> list[str]:
+    """Whether the filter followed the data, which end with `confirmed` cases."""
+    if model.sample.exhausted_on != NEVER:
+        return [exhaustion(model, model.sample.exhausted_on)]
+    if abs(estimate.cumulative_cases[int(model.sample.last_day)] / confirmed - 1) < LARGEST_GAP:
+        return []
+    return [
+        f"The model's confirmed cases end over {LARGEST_GAP:.0%} away from the data's, as happens "
+        "when cases are few or come in bursts. The estimates and the projection are unreliable."
+    ]
+
+
 def about_estimate(model: "BIS", estimate: "Estimate", given: Mapping[str, Any]) -> list[str]:
     """Warnings that hold for every scenario of a country. `given` are the user's own values."""
     doubts = []
-    if model.sample.exhausted_on != NEVER:
-        doubts.append(exhaustion(model, model.sample.exhausted_on))
     low, high = model.declaration("mobility_sensitivity").range
     sensitivity = estimate.values["mobility_sensitivity"]
     if "mobility_sensitivity" not in given and not low < sensitivity < high:
@@ -84,6 +95,13 @@ def about_run(model: "BIS", summary: Mapping[str, Any], paths: Mapping[str, Any]
         )
     if model.loss_year not in model.years():
         doubts.append(loss_year_outside(model))
+    if not paths["projected"][-1]:
+        doubts.append("The run ends before its data do, so nothing is projected. Add days.")
+    if summary["output_loss_pct"] < 0:
+        doubts.append(
+            "Mobility is above normal on average, which the linear conversion counts as a gain "
+            "in output. The GDP factor comes from falls in mobility, and may not hold for rises."
+        )
     if paths["vaccinated"].min() < 0:
         doubts.append(
             "The number of vaccinated people falls below zero, because the original program "

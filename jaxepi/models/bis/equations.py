@@ -33,6 +33,10 @@ class People(NamedTuple):
     def isolated(self) -> Any:
         return sum(self[3:9])
 
+    def moved_to(self, tomorrow: "People", begun: Any) -> "People":
+        """Countries share a calendar, so each waits unchanged until its sample has begun."""
+        return People(*(jnp.where(begun, *pair) for pair in zip(tomorrow, self, strict=True)))
+
 
 class Flows(NamedTuple):
     infections: Any

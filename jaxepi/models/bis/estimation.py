@@ -31,6 +31,7 @@ class Estimate(NamedTuple):
     infection_rate: Any
     smoothed_residual: Any
     susceptible: Any
+    cumulative_cases: Any
     exact_multiple: Any
     """k before its bounds."""
     multiple: Any
@@ -52,8 +53,11 @@ class _Filter(Model):
             model, state, rate, fatality, model.sample.vaccinations, model.waning_rate
         )
         begun = day >= model.sample.first_day
-        outputs = {"rate": rate, "susceptible": state.susceptible}
-        return jax.tree.map(lambda new, old: jnp.where(begun, new, old), tomorrow, state), outputs
+        return state.moved_to(tomorrow, begun), {
+            "rate": rate,
+            "susceptible": state.susceptible,
+            "cases": tomorrow.cumulative_cases,
+        }
 
 
 def estimate(model: "BIS", bounds: Values, days: int) -> Estimate:
@@ -75,7 +79,7 @@ def estimate(model: "BIS", bounds: Values, days: int) -> Estimate:
     values["shock_volatility"] = _volatility(smoothed, inside, persistence)
     first = on_day(model, 0)
     multiples = equations.exact_multiple(first), equations.initial_multiple(first)
-    return Estimate(values, rate, smoothed, filtered["susceptible"], *multiples)
+    return Estimate(values, rate, smoothed, filtered["susceptible"], filtered["cases"], *multiples)
 
 
 estimate_all = jit_for_batches(jax.vmap(estimate, (0, 0, None)), static_argnums=2)

@@ -1,6 +1,5 @@
 """From data to an estimated baseline for each country."""
 
-import dataclasses
 import datetime
 from collections.abc import Sequence
 from typing import Any
@@ -117,15 +116,19 @@ def _case(country: Country, model: BIS, given: dict[str, Any], estimate: Estimat
     model = model.with_sample(sample).replace(estimate.values | given)
     symbols = zip(("beta0", "beta1", "rho"), ESTIMATED, strict=True)
     facts = {symbol: float(estimate.values[name]) for symbol, name in symbols}
-    case = Case(
+    confirmed = country.observed["cumulative_cases"].iloc[-1]
+    return Case(
         baseline=model,
         country=country.code,
         observed=_observed(country, estimate, slice(int(sample.first_day), last + 1)),
         facts=facts | {"k": float(estimate.multiple), "data_until": str(country.last_date)},
         notes=(*country.remarks.notes, *country.assumptions(model, given)),
+        warnings=(
+            *doubts.about_tracking(model, estimate, confirmed),
+            *country.remarks.warnings,
+            *doubts.about_estimate(model, estimate, given),
+        ),
     )
-    warnings = (*country.remarks.warnings, *doubts.about_estimate(model, estimate, given))
-    return dataclasses.replace(case, warnings=warnings)
 
 
 def _observed(country: Country, estimate: Estimate, days: slice) -> pd.DataFrame:

@@ -155,6 +155,14 @@ class BIS(Model):
             lambda model: model.noise, self, Daily(jax.random.normal(key, (self.days,)))
         )
 
+    def prepared(self, observed: Any, seed: int) -> Self:
+        if observed is not None:
+            raise InputError(
+                "A BIS object already holds its data. To estimate from others, give the model's "
+                'name, as in simulate("bis", data=..., set={...}).'
+            )
+        return self
+
     def with_sample(self, sample: Sample) -> Self:
         """A copy with other data and the same parameters."""
         return eqx.tree_at(lambda model: model.sample, self, sample)
