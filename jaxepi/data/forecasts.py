@@ -1,4 +1,4 @@
-"""Quantile forecasts of weekly counts, in the hubverse layout or that of the older COVID-19 hubs."""
+"""Quantile forecasts of weekly counts, in hubverse layout or that of the older COVID-19 hubs."""
 
 import re
 from collections.abc import Callable, Iterable

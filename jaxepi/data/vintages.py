@@ -55,8 +55,10 @@ class Vintages:
 
 
 def read_vintages(sources: Sequence[Any], **reading: Any) -> Vintages:
-    """Files or tables with `as_of`, a place, a date, and a `value` or named series. `reading` has the
-    options of `read_data`."""
+    """Files or tables with `as_of`, a place, a date, and a `value` or named series.
+
+    `reading` has the options of `read_data`.
+    """
     log = pd.concat([_long(source, reading) for source in sources], ignore_index=True)
     log = log.drop_duplicates().sort_values("as_of", kind="stable", ignore_index=True)
     conflicts = log[log.duplicated(["as_of", *_ROW])]

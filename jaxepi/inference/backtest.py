@@ -100,7 +100,7 @@ def backtest(
         own = pd.concat(recalibrated(own, day, setup.history.known_on(day)) for day in days)
     own = own.assign(model=name, value=own["value"].round()).reset_index(drop=True)
     if baseline == FLAT:
-        others = pd.concat([others, _flat(setup, plan, days)])
+        others = pd.concat([others, _flat(setup, plan, days, list(own["country"].unique()))])
     scores = score_each(pd.concat([own, others], ignore_index=True), outcomes)
     paths = bands(own)
     paths["truth"] = observed_totals(paths, outcomes)
@@ -195,9 +195,11 @@ def _joined(plan: Round, pieces: Mapping[Any, Any]) -> tuple[Any, Any]:
     return forecasts.assign(target=plan.target), remarks
 
 
-def _flat(setup: Setup, plan: Round, days: list[pd.Timestamp]) -> pd.DataFrame:
+def _flat(
+    setup: Setup, plan: Round, days: list[pd.Timestamp], countries: list[str]
+) -> pd.DataFrame:
     def known(day: pd.Timestamp) -> Dataset:
-        return setup.history.known_on(day).only(setup.countries)
+        return setup.history.known_on(day).only(countries)
 
     rounds = [flat_forecast(known(day), plan.target, plan.week_ends(day)) for day in days]
     return pd.concat(rounds).assign(model=FLAT, target=plan.target)

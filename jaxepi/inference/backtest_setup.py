@@ -65,7 +65,9 @@ class Setup:
             raise InputError("No data were known yet.")
         until = (date - pd.Timedelta(days=1)).date()
         study = prepare(self.model, data=known, **{**self.settings, "until": until})
-        return dataclasses.replace(study, cases=tuple(study.baselines()))
+        present = {case.country or UNNAMED for case in study.cases}
+        absent = {code: _reason(study, code) for code in self.countries if code not in present}
+        return dataclasses.replace(study, cases=tuple(study.baselines()), unusable=absent)
 
     def target(self, asked: str | None, match: Any) -> str:
         """The series to forecast: a count that the data have and the model gives."""
@@ -78,7 +80,8 @@ class Setup:
         if not usable:
             raise InputError(
                 "A backtest forecasts weekly totals, but the data have no count that the model "
-                f"gives ({', '.join(given[:8]) or 'it gives none'}). Name one with --column or --match."
+                f"gives ({', '.join(given[:8]) or 'it gives none'}). "
+                "Name one with --column or --match."
             )
         if asked is not None and asked not in usable:
             raise unknown("target", asked, usable)
@@ -93,6 +96,11 @@ class Setup:
                 "which would flatter the scores."
             )
         return doubts
+
+
+def _reason(study: Study, country: str) -> str:
+    told = (text.partition(f"{country} was left out. ")[2] for text in study.warnings)
+    return next(filter(None, told), "It had no usable data yet.")
 
 
 def _written(settings: Mapping[str, Any]) -> dict[str, Any]:

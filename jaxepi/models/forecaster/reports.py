@@ -14,9 +14,13 @@ from jaxepi.models.forecaster.equations import WEEK
 WEEKS = 12  # that are fitted
 DAYS = WEEK * WEEKS
 PATTERN_MEMORY = 0.7  # weight of a week's weekday pattern against the next week's
+FEW = 14  # a week's count that says half as much about the pattern as a large one
+MEDIAN_SHARE = 0.9
 LEAST_MISSED = 6.0  # a zero where this many were expected is a day without a report
 LONGEST_CATCH_UP = 15  # days
-SPIKE = 2.2  # times the rate of the reports nearby
+SPIKE, TRIMMED = 2.2, 1.5  # times what the reports nearby suggest
+BACKLOG = 5  # a report this many times its trimmed value says nothing about its day
+HIGH_QUANTILE = 0.7
 REVERSAL_DAYS = 3
 CATCH_UP_SHARE = 0.7
 ROUGHNESS_MEMORY = 0.85
@@ -41,26 +45,39 @@ def weekly_reports(counts: np.ndarray) -> Reports:
     """`counts` has one value for each of `DAYS` days, NaN where none was published."""
     counts = _without_reversals(counts)
     pattern = _weekday_pattern(counts)
-    usual = np.tile(pattern, WEEKS)
+    usual = np.tile(pattern, WEEKS) * np.isfinite(counts)
     ends = np.flatnonzero(_is_report(counts, usual))
-    cleaned, exposure = np.zeros(DAYS), np.zeros(DAYS)
-    if len(ends):
-        covering = np.searchsorted(ends, np.arange(ends[-1] + 1))
-        covered = slice(len(covering))
-        known = usual * np.isfinite(counts)
-        sizes = np.bincount(covering, known[covered])
-        values, usable = _without_spikes(counts[ends], sizes, np.diff(ends, prepend=-1))
-        exposure[covered] = known[covered] * usable[covering]
-        cleaned[covered] = exposure[covered] * (values / sizes)[covering]
-    totals, exposure = cleaned.reshape(WEEKS, WEEK).sum(1), exposure.reshape(WEEKS, WEEK)
-    silent = (usual * np.isfinite(counts))[ends[-1] + 1 :] if len(ends) else np.zeros(0)
-    owed = CATCH_UP_SHARE * silent.sum() * (len(silent) < LONGEST_CATCH_UP)
-    published = counts.reshape(WEEKS, WEEK).sum(1)
-    complete = exposure.sum(1) > WEEK / 2
-    scaled = np.where(complete, totals * WEEK / np.maximum(exposure.sum(1), 1), np.nan)
-    return Reports(
-        totals, exposure, pattern, owed, np.array([_roughness(scaled), _roughness(published)])
-    )
+    cleaned, exposure = (_by_week(days) for days in _shared_out(counts, usual, ends))
+    totals, seen = cleaned.sum(1), exposure.sum(1)
+    whole_weeks = np.where(seen > WEEK / 2, totals * WEEK / np.maximum(seen, 1), np.nan)
+    roughness = np.array([_roughness(whole_weeks), _roughness(_by_week(counts).sum(1))])
+    return Reports(totals, exposure, pattern, _owed(usual, ends), roughness)
+
+
+def _by_week(days: np.ndarray) -> np.ndarray:
+    return days.reshape(WEEKS, WEEK)
+
+
+def _shared_out(counts: np.ndarray, usual: np.ndarray, ends: np.ndarray) -> np.ndarray:
+    """Each day's part of the report that covers it, and each day's exposure."""
+    if not len(ends):
+        return np.zeros((2, DAYS))
+    report = np.searchsorted(ends, np.arange(ends[-1] + 1))
+    usual = usual[: len(report)]
+    lengths, by_pattern = np.bincount(report, usual > 0), np.bincount(report, usual)
+    # A weekly report covers its days, also when it comes a day early or late.
+    sizes = np.where(lengths >= WEEK - 1, lengths, by_pattern)
+    values = _without_spikes(counts[ends], ends, sizes, lengths)
+    usable = (values >= 0) & (counts[ends] <= BACKLOG * values) & (lengths <= LONGEST_CATCH_UP)
+    shares = usual * (usable / by_pattern)[report]
+    return np.pad(shares * np.array([values, sizes])[:, report], ((0, 0), (0, DAYS - len(report))))
+
+
+def _owed(usual: np.ndarray, ends: np.ndarray) -> float:
+    """The exposure since the last report, beyond what was outstanding a week earlier."""
+    now, before = (usual[ends[ends < day].max(initial=-1) + 1 : day] for day in (DAYS, DAYS - WEEK))
+    routine = before.sum() if len(before) < WEEK else 0.0
+    return CATCH_UP_SHARE * max(now.sum() - routine, 0) * (len(now) < LONGEST_CATCH_UP)
 
 
 def _without_reversals(counts: np.ndarray) -> np.ndarray:
@@ -76,44 +93,50 @@ def _without_reversals(counts: np.ndarray) -> np.ndarray:
 
 def _weekday_pattern(counts: np.ndarray) -> np.ndarray:
     """Each weekday's count over the weekly mean, with recent weeks counting most."""
-    weeks = np.maximum(np.nan_to_num(counts), 0).reshape(WEEKS, WEEK)
+    weeks = _by_week(np.maximum(np.nan_to_num(counts), 0))
     totals = weeks.sum(1, keepdims=True)
-    complete = np.isfinite(counts).reshape(WEEKS, WEEK).all(1, keepdims=True)
-    memory = PATTERN_MEMORY ** np.arange(WEEKS)[::-1, None]
-    shares = (memory * complete * weeks / (totals + 2 * WEEK)).sum(0) + 0.005
-    return WEEK * shares / shares.sum()
+    complete = _by_week(np.isfinite(counts)).all(1, keepdims=True)
+    weights = PATTERN_MEMORY ** np.arange(WEEKS)[::-1, None] * complete * totals / (totals + FEW)
+    shares = weeks / np.maximum(totals, 1e-9)
+    # The median ignores one odd week; the mean is steadier where counts are few.
+    order = np.argsort(shares, axis=0)
+    below = np.cumsum(weights[order, 0], axis=0) < weights.sum() / 2
+    median = np.take_along_axis(shares, order, 0)[below.sum(0), np.arange(WEEK)]
+    trust = MEDIAN_SHARE * np.median(totals[-4:]) / (np.median(totals[-4:]) + FEW)
+    mixed = trust * median * weights.sum() + (1 - trust) * (weights * shares).sum(0) + 0.005
+    return WEEK * mixed / mixed.sum()
 
 
 def _is_report(counts: np.ndarray, usual: np.ndarray) -> np.ndarray:
     """False for a blank, and for a zero that stands for "no report today"."""
     positive = np.maximum(np.nan_to_num(counts), 0)
-    nearby = sliding_window_view(np.pad(positive, (2 * WEEK, 0), "mean"), 2 * WEEK)[:DAYS]
-    level = np.minimum(nearby[:, :WEEK].mean(1), nearby[:, WEEK:].mean(1))
+    before = sliding_window_view(np.pad(positive, (3 * WEEK, 0), "symmetric"), 3 * WEEK)[:DAYS]
+    level = np.median(before.reshape(DAYS, 3, WEEK).mean(2), axis=1)
     reported = np.isfinite(counts) & (counts != 0)
     # A run of zeros is judged as a whole, against the level before it began.
     run = np.cumsum(reported)
     first = np.searchsorted(run, run) + (run > 0)
-    expected = level[np.minimum(first, DAYS - 1)] * np.maximum(usual, 0.5) * ~reported
+    expected = level[np.minimum(first, DAYS - 1)] * np.maximum(usual, 0.5) * (counts == 0)
     missed = np.bincount(run, expected)[run] >= LEAST_MISSED
     return np.isfinite(counts) & (reported | ~missed)
 
 
-def _without_spikes(
-    values: np.ndarray, sizes: np.ndarray, lengths: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Reports with backlogs trimmed, and whether each is usable."""
-    usable = (values >= 0) & (lengths <= LONGEST_CATCH_UP)
-    days = np.cumsum(lengths)
+def _without_spikes(values: np.ndarray, days: np.ndarray, *sizes: np.ndarray) -> np.ndarray:
+    """Reports trimmed where they are far above those nearby, by every measure of their size."""
     apart = np.abs(days[:, None] - days)
-    near = (apart > 0) & (apart <= WEEK + 1) & usable
+    near = (apart > 0) & (apart <= WEEK + 1) & (values >= 0)
+    expected = np.max([_expected(values, size, near) for size in sizes], axis=0)
+    limit = SPIKE * expected + 3 * np.sqrt(expected) + 5
+    return np.where(values > limit, TRIMMED * expected, values)
+
+
+def _expected(values: np.ndarray, sizes: np.ndarray, near: np.ndarray) -> np.ndarray:
+    """Each report at a high quantile of the rates nearby, so that a steep rise is no spike."""
     rates = np.maximum(values, 0) / sizes
-    # A high quantile of the rates nearby, so that a steep rise is no spike.
     order = np.argsort(rates)
     weight = np.cumsum((near * sizes)[:, order], axis=1)
-    typical = rates[order][(weight < 0.7 * weight[:, -1:]).sum(1)]
-    expected = np.where(near.any(1), typical, rates) * np.maximum(sizes, 0.7)
-    limit = SPIKE * expected + 3 * np.sqrt(expected) + 5
-    return np.where(values > limit, 1.5 * expected, values), usable
+    typical = rates[order][(weight < HIGH_QUANTILE * weight[:, -1:]).sum(1)]
+    return np.where(near.any(1), typical, rates) * sizes
 
 
 def _roughness(totals: np.ndarray) -> float:

@@ -51,6 +51,8 @@ def window_of(counts: pd.DataFrame, target: str, week_ends: pd.DatetimeIndex) ->
     if ends[0] - known[-1] > STALEST_DAYS:
         raise InputError(f"The {target} end too early, on {counts.index[known[-1]]:%Y-%m-%d}.")
     reports = Reports(*map(np.array, zip(*map(weekly_reports, values), strict=True)))
+    if not reports.exposure[row].any():
+        raise InputError(f"The data have no usable recent report of {target}.")
     # Whole weeks, with one to spare, so that any day of the week compiles the same program.
     days = np.arange(max(DAYS + WEEK * (len(ends) + 1), WEEK * (ends.max() // WEEK + 1)))
     inside = (ends - WEEK < days) & (days <= ends)

@@ -1,0 +1,64 @@
+"""Backtest the forecaster against the European and US COVID-19 forecast hubs.
+
+Its constants were chosen on the forecast dates of 2021, so 2022 is the fair test.
+
+Usage: python experiments/forecast_hubs.py --out DIR [--shared DIR] [--hub europe|us] [--date D]
+"""
+
+import argparse
+import time
+from pathlib import Path
+from typing import Any
+
+import jaxepi
+from jaxepi.batch.checkpoint import clear
+
+MODELS = ("ensemble", "baseline")
+
+
+def hubs(folder: Path) -> dict[str, dict[str, Any]]:
+    europe, us = folder / "europe", folder / "us"
+    return {
+        "europe": {
+            "data": sorted(europe.glob("vintages_*")),
+            "rivals": [europe / f"EuroCOVIDhub-{name}_inc_death.csv.gz" for name in MODELS],
+            "truth": europe / "truth_JHU-Incident_Deaths.csv.gz",
+        },
+        "us": {
+            "data": us / "vintages_weekly_deaths.csv.gz",
+            "rivals": [us / f"COVIDhub-{name}_inc_death.csv" for name in MODELS],
+            "truth": us / "truth_weekly_deaths.csv",
+        },
+    }
+
+
+def run(files: dict[str, Any], dates: list[str] | None, out: Path) -> None:
+    started = time.perf_counter()
+    result = jaxepi.backtest("forecaster", dates=dates, checkpoint=out / ".checkpoint", **files)
+    result.save(out)
+    clear(out / ".checkpoint")
+    print(f"\n{result.headline()} It took {time.perf_counter() - started:.0f} s.")
+    for table in (result.summary, result.by("year"), result.by("weeks_ahead")):
+        print(
+            f"\n{table.drop(columns='target').to_string(index=False, float_format='{:.3f}'.format)}"
+        )
+    result.by("country", "year").to_csv(out / "by_country_and_year.csv", index=False)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--out", type=Path, required=True)
+    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")  # fmt: skip
+    parser.add_argument("--hub", choices=("europe", "us"), help="Default: both.")
+    parser.add_argument("--date", action="append", help="As in `jaxepi backtest`. Default: all.")
+    arguments = parser.parse_args()
+    folder = arguments.shared / "data/forecasts"
+    if not folder.is_dir():
+        parser.error(f"{folder} is missing. Point --shared at the folder with the hubs' files.")
+    for name, files in hubs(folder).items():
+        if arguments.hub in (None, name):
+            run(files, arguments.date, arguments.out / name)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,68 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+from jaxepi.core.errors import InputError
+from jaxepi.data.vintages import has_vintages, read_vintages, weekly_totals
+
+LOG = """as_of,location,date,{title}
+2021-01-11,DE,2021-01-02,25
+2021-01-04,DE,2021-01-01,10
+2021-01-04,DE,2021-01-02,20
+2021-01-11,DE,2021-01-03,40
+"""
+
+
+def written(tmp_path, name="deaths.csv", title="value", more=""):
+    path = tmp_path / name
+    path.write_text(LOG.format(title=title) + more)
+    return path
+
+
+def deaths(vintages, date):
+    return list(vintages.as_of(date).series("DE")["deaths"].dropna())
+
+
+def test_each_row_is_known_in_its_last_version_by_then(tmp_path):
+    vintages = read_vintages([written(tmp_path)])
+    assert vintages.as_of("2021-01-03").table.empty
+    assert deaths(vintages, "2021-01-10") == [10, 20]
+    assert deaths(vintages, "2021-01-11") == [10, 25, 40]
+
+
+def test_running_totals_are_differenced_within_a_vintage(tmp_path):
+    vintages = read_vintages([written(tmp_path, "log.csv", "cumulative_deaths")])
+    assert deaths(vintages, "2021-01-04") == [10]
+    assert deaths(vintages, "2021-01-11") == [15, 15]
+
+
+def test_an_unnamed_series_needs_a_column_option(tmp_path):
+    path = written(tmp_path, "log.csv")
+    with pytest.raises(InputError, match=r"log\.csv does not say what it counts"):
+        read_vintages([path])
+    assert deaths(read_vintages([path], columns={"deaths": "value"}), "2021-01-04") == [10, 20]
+
+
+def test_two_values_in_one_version_are_refused(tmp_path):
+    with pytest.raises(InputError, match="DE on 2021-01-03 has two values"):
+        read_vintages([written(tmp_path, more="2021-01-11,DE,2021-01-03,41\n")])
+
+
+def test_vintages_are_recognised_by_content(tmp_path):
+    plain = tmp_path / "vintages.csv"
+    plain.write_text("date,deaths\n2021-01-01,1\n")
+    assert has_vintages(written(tmp_path))
+    assert not has_vintages(plain)
+
+
+def test_daily_and_weekly_rows_give_the_same_weeks():
+    daily = pd.Series(np.arange(28.0), pd.date_range("2021-01-03", periods=28))
+    weekly = daily.resample("W-SAT").sum()
+    for counts in (daily, weekly):
+        assert list(weekly_totals(counts)[weekly.index]) == list(weekly)
+
+
+def test_a_week_with_a_gap_has_no_total():
+    daily = pd.Series(1.0, pd.date_range("2021-01-03", periods=21)).drop("2021-01-12")
+    saturdays = pd.date_range("2021-01-09", periods=3, freq="7D")
+    np.testing.assert_array_equal(weekly_totals(daily).reindex(saturdays), [7, np.nan, 7])
