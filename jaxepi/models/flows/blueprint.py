@@ -50,8 +50,8 @@ class Flow:
 
 @dataclass(frozen=True)
 class Vaccination:
-    source: str
-    target: str
+    moves: tuple[tuple[str, str], ...]
+    """Each compartment whose people are offered a dose, and where it takes them."""
     axis: str | None
 
 

@@ -58,7 +58,7 @@ def infer_axes(model: "FlowModel") -> dict[str, Axes]:
         ]
         flows = day.named_flows(plan, moved)
         doses = (
-            {"doses_given": people[plan.vaccination.source], "doses_unused": np.zeros(())}
+            {"doses_given": people[plan.vaccination.moves[0][0]], "doses_unused": np.zeros(())}
             if plan.vaccination
             else {}
         )
@@ -100,10 +100,11 @@ def check(model: "FlowModel") -> int:
                     f"{plan.places[name]}: {name} starts with {count.min():g} people. "
                     "Check the parameters in its initial value."
                 )
-        seeded = people | {name: people[name] + ROUNDING for name in plan.infectious}
-        if problem := _bad_rate(scope.at(seeded, scope.names["t"])):
+        seeded = {name: abs(count) + ROUNDING for name, count in people.items()}
+        scope = scope.at(seeded, scope.names["t"])
+        if problem := _bad_rate(scope):
             raise InputError(f"{problem} Check its parameters, or bound it with max(0, …).")
-        return _steps_needed(model, scope, people)
+        return _steps_needed(model, scope)
 
 
 def _bad_rate(scope: Scope) -> str | None:
@@ -118,19 +119,18 @@ def _bad_rate(scope: Scope) -> str | None:
     return None
 
 
-def _steps_needed(model: "FlowModel", scope: Scope, people: People) -> int:
+def _steps_needed(model: "FlowModel", scope: Scope) -> int:
     plan, quiet = scope.plan, scope.plus({SCALE: 0.0})
     steps = [1.0, dynamics.fastest_exit(quiet) / USUAL_LOAD]
     for name in plan.infectious:
         if model.has_given_r0:
-            rates = [dynamics.declared_rate(quiet, flow) * flow.per_person for flow in plan.flows]
-            recovery = dynamics.exit_rate(plan, rates, name) if plan.exits(name) else 0.0
+            recovery = dynamics.exit_rate(quiet, name)
             steps.append(np.max(scope.names[R0] * recovery) / LOAD_OF_INFECTION)
         else:
             everyone = scope.spread(scope.names["N"], plan.compartments[name].axes)
             worst = scope.plus({name: everyone})
             steps.append(dynamics.fastest_exit(worst) / LOAD_OF_INFECTION)
-    return math.ceil(min(np.nanmax(steps), MOST_STEPS) - ROUNDING)
+    return math.ceil(min(np.nanmax(steps), MOST_STEPS) - 1e-6)
 
 
 def doubts(model: "FlowModel", summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:

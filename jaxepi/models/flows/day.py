@@ -79,7 +79,9 @@ def step(model: "FlowModel", state: State, day: Any) -> tuple[State, Values]:
     plan, time = model.blueprint, jnp.asarray(day, float)
     scale = divide(model.values[R0], state.origin.unscaled_r0) if model.has_given_r0 else 1.0
     living = state.origin.population if plan.keeps_population else None
-    scope = dataclasses.replace(scope_of(plan, model.values), softness=model.softness, living=living)
+    scope = dataclasses.replace(
+        scope_of(plan, model.values), softness=model.softness, living=living
+    )
     scope = scope.plus({SCALE: scale, "day": time}).at(state.people, time)
     reported = dict(state.people)
     if plan.regimes:
@@ -177,22 +179,24 @@ def _lockdown(scope: Scope, regime: Any) -> tuple[Regime, Any]:
 
 
 def _vaccinate(model: "FlowModel", scope: Scope) -> tuple[People, Values]:
-    """The day's doses, given in the morning."""
+    """The morning's doses. Within a group, everyone eligible is as likely to get one."""
     plan, values = model.blueprint, model.values
     assert plan.vaccination is not None
-    source, target, axis = dataclasses.astuple(plan.vaccination)
+    moves, axis = plan.vaccination.moves, plan.vaccination.axis or ""
     people = {name: scope.names[name] for name in plan.compartments}
     supply = started(scope.names["day"], values["start_day"]) * values["doses_per_day"]
-    eligible = plan.summed(people[source], [axis])
+    eligible = total(plan.summed(people[source], [axis]) for source, _ in moves)
     labels = plan.strata.get(axis, ("all",))
     order = list(dict.fromkeys(labels.index(label) for label in (*model.priority, *labels[::-1])))
-    shares = values.get("allocation")
+    shares = values["allocation"] if axis else None
     given = roll_out(supply, eligible.ravel(), order, shares).reshape(eligible.shape)
-    doses = given * divide(people[source], jnp.where(eligible > 1e-100, eligible, 0.0))
-    if model.scheme == "stochastic":
-        doses = jnp.minimum(jnp.floor(doses + 1e-9), people[source])
-    people |= {source: people[source] - doses, target: people[target] + doses}
-    return people, {"doses_given": doses, "doses_unused": jnp.maximum(supply - doses.sum(), 0.0)}
+    reached = divide(given, jnp.where(eligible > dynamics.NOBODY, eligible, 0.0))
+    doses = jnp.stack([reached * people[source] for source, _ in moves])
+    doses = stochastic.whole(doses) if model.scheme == "stochastic" else doses
+    for (source, target), moved in zip(moves, doses, strict=True):
+        people |= {source: people[source] - moved, target: people[target] + moved}
+    unused = jnp.maximum(supply - doses.sum(), 0.0)
+    return people, {"doses_given": doses.sum(0), "doses_unused": unused}
 
 
 def _output_loss_pct(scope: Scope, origin: Origin) -> Any:

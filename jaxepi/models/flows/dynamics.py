@@ -1,13 +1,12 @@
 """How the flows move people: the differential equations, and the schemes that solve them."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 
-from jaxepi.models.flows.blueprint import Blueprint, Flow
+from jaxepi.models.flows.blueprint import Axes, Blueprint, Flow
 from jaxepi.models.flows.evaluate import People, Scope, total
 
 Amounts = list[Any]  # a number of people for each flow, by group
@@ -16,6 +15,7 @@ Amounts = list[Any]  # a number of people for each flow, by group
 # takes out more people than there are.
 MOST_LOAD = 1.0
 MOST_LOAD_OF_FIXED_FLOW = 0.5
+NOBODY = 1e-100  # dividing by fewer people would overflow in a gradient
 
 
 class Step(NamedTuple):
@@ -51,50 +51,58 @@ def declared_rate(scope: Scope, flow: Flow) -> Any:
     return rate
 
 
-def exit_rate(plan: Blueprint, rates: Sequence[Any], compartment: str) -> Any:
-    axes = plan.compartments[compartment].axes
-    return total(plan.summed(rates[i], axes) for i in plan.exits(compartment))
+def exit_rate(scope: Scope, compartment: str) -> Any:
+    """The total rate, per person, of the exits that grow with the compartment."""
+    plan, rates = scope.plan, [np.zeros(())]
+    for flow in (plan.flows[i] for i in plan.exits(compartment)):
+        rate = plan.summed(declared_rate(scope, flow), plan.compartments[compartment].axes)
+        if not _is_fixed(flow):
+            rates.append(rate if flow.per_person else scope.divide(rate, scope.names[compartment]))
+    return total(rates)
 
 
 def fastest_exit(scope: Scope) -> Any:
-    """The highest total rate at which any group leaves any compartment."""
-    plan, xp = scope.plan, scope.xp
-    rates = [declared_rate(scope, flow) * flow.per_person for flow in plan.flows]
-    exits = [exit_rate(plan, rates, name) for name in plan.compartments if plan.exits(name)]
-    return xp.max(xp.stack([0.0, *map(xp.max, exits)]))
+    xp = scope.xp
+    return xp.max(xp.stack([xp.max(exit_rate(scope, name)) for name in scope.plan.compartments]))
 
 
 def flows_a_day(scope: Scope, length: float | None) -> Amounts:
     """People a day along each flow. With the `length` of a step, exits that would overdraw
     a compartment in that time are scaled down together."""
     plan = scope.plan
-    rates = [_usable_rate(scope, flow, length) for flow in plan.flows]
-    amounts = list(rates)
-    for name in plan.compartments:
-        exits, people = plan.exits(name), scope.names[name]
-        if (
-            len(exits) == 1
-            and length
-            and plan.summed(rates[exits[0]], plan.axes_in(people)) is rates[exits[0]]
-        ):
-            rates[exits[0]] = jnp.minimum(rates[exits[0]], MOST_LOAD / length)
-        elif exits and length:
-            people = people / jnp.maximum(exit_rate(plan, rates, name) * (length / MOST_LOAD), 1.0)
-        for i in exits:
-            amounts[i] = rates[i] * people
+    amounts = [_usable_rate(scope, flow, length) for flow in plan.flows]
+    for name, compartment in plan.compartments.items():
+        rates = [amounts[i] for i in plan.exits(name)]
+        if rates and length:
+            rates = _within(plan, rates, compartment.axes, MOST_LOAD / length)
+        for i, rate in zip(plan.exits(name), rates, strict=True):
+            amounts[i] = rate * scope.names[name]
     return amounts
 
 
+def _within(plan: Blueprint, rates: list[Any], axes: Axes, most: float) -> list[Any]:
+    if len(rates) == 1 and set(plan.axes_in(rates[0])) <= set(axes):
+        return [jnp.minimum(rates[0], most)]  # the same, without a division
+    kept = most / jnp.maximum(total(plan.summed(rate, axes) for rate in rates), most)
+    return [rate * kept for rate in rates]
+
+
 def _usable_rate(scope: Scope, flow: Flow, length: float | None) -> Any:
+    """Per person, if the flow has a source."""
     rate = declared_rate(scope, flow)
     # Not `maximum`, which would halve the gradient of a rate that is exactly zero.
     rate = jnp.where(rate < 0, 0.0, rate)
     if flow.per_person or flow.source is None:
         return rate
     people = scope.names[flow.source.compartment]
-    if length:
+    if length and _is_fixed(flow):
         rate = jnp.minimum(rate, people * (MOST_LOAD_OF_FIXED_FLOW / length))
-    return scope.divide(rate, jnp.where(people > 1e-100, people, 0.0))
+    return scope.divide(rate, jnp.where(people > NOBODY, people, 0.0))
+
+
+def _is_fixed(flow: Flow) -> bool:
+    """Whether the flow takes a number of people however few are left."""
+    return not (flow.per_person or (flow.source and flow.rate.mentions([flow.source.compartment])))
 
 
 def arriving(plan: Blueprint, flow: Flow, amount: Any) -> Any:

@@ -19,7 +19,7 @@ from jaxepi.core.parameters import Option, Parameter, is_traced, option
 from jaxepi.core.scenario import Scenario
 from jaxepi.data.yaml_file import read_yaml
 from jaxepi.models.config import check_version
-from jaxepi.models.flows import checks, day, reading, reporting, values
+from jaxepi.models.flows import checks, day, defaults, reading, reporting, values
 from jaxepi.models.flows.blueprint import R0, Blueprint
 from jaxepi.models.flows.written import Written
 
@@ -131,6 +131,9 @@ class FlowModel(Model):
             return model
         return model.replace(values.following(self, observed))
 
+    def ready_for(self, values: Mapping[str, Any]) -> Self:
+        return self._with(steps_needed=self.replace(values).steps_needed)
+
     def labels(self) -> Mapping[str, tuple[str, ...]]:
         return {**self.blueprint.strata, "regime": self.blueprint.regimes}
 
@@ -144,7 +147,7 @@ class FlowModel(Model):
         }
 
     def defaults(self) -> Defaults:
-        return reporting.defaults(self)
+        return defaults.defaults(self)
 
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
         return checks.doubts(self, summary, paths)
@@ -209,19 +212,21 @@ class FlowModel(Model):
         options = {name: field.default for name, field in declared_fields(type(self)).items()}
         vars(self).update(options, first_date=None, softness=None, seed=np.zeros(2), steps_needed=1)
         vars(self).update(blueprint=plan, values=dict.fromkeys(plan.parameters))
-        settings = {name: declaration[name] for name in reading.SETTINGS}
-        for name, entry in (
-            settings | {"priority": declaration["vaccination"]["priority"]}
-        ).items():
+        for name, entry in reading.settings(declaration).items():
             with entry.blamed():
-                Model._assign(self, {name: entry.value} if entry else {})
+                super()._assign({name: entry.value})
         for name, entry in written.items():
             with entry.blamed():
                 self._store(name, values.accepted(self, name, entry.value))
+        self._complete_blueprint(declaration)
+
+    def _complete_blueprint(self, declaration: Written) -> None:
+        """The parts that depend on the values."""
+        plan = self.blueprint
         plan.normal = {name: on_day(self.values[name], 0).tolist() for name in plan.normal}
         plan.axes_of = checks.infer_axes(self)
-        reporting.check_columns(plan)
-        plan.defaults = reporting.stated_defaults(self, declaration["defaults"])
+        reporting.columns(plan)
+        plan.defaults = defaults.stated(self, declaration["defaults"])
         self._store("steps_needed", checks.check(self))
         plan.scenarios, variants = values.scenarios(self, declaration["scenarios"])
-        self._store("steps_needed", max(map(checks.check, [self, *variants])))
+        self._store("steps_needed", max([self.steps_needed, *map(checks.check, variants)]))

@@ -61,16 +61,21 @@ def declare_vaccination(names: Names, section: Written) -> None:
     if not section:
         return
     plan = names.plan
-    source, target = (
-        section[end].holding(str(section[end].value)).among("compartment", plan.compartments)[0]
-        for end in ("from", "to")
+    sources, targets = (
+        section[end].among("compartment", plan.compartments) for end in ("from", "to")
     )
-    axes = plan.compartments[source].axes
-    if source == target or axes != plan.compartments[target].axes:
-        raise section.error("Vaccination needs two different compartments with the same strata.")
+    if (
+        not sources
+        or len(sources) != len(targets)
+        or len(set(sources) - set(targets)) < len(sources)
+    ):
+        raise section.error("Give each compartment in `from` another one in `to`.")
+    axes = plan.compartments[sources[0]].axes
+    if any(plan.compartments[name].axes != axes for name in sources + targets):
+        raise section.error("The compartments of a vaccination must have the same strata.")
     axis = (*section["by"].among("stratum", axes), *axes, None)[0]
     section["priority"].among("group", plan.strata[axis] if axis else ())
-    plan.vaccination = Vaccination(source, target, axis)
+    plan.vaccination = Vaccination(tuple(zip(sources, targets, strict=True)), axis)
     if axis:
         names.add(
             "allocation", section["allocation"], "share of doses",

@@ -50,6 +50,13 @@ def read(declaration: Written) -> tuple[Blueprint, dict[str, Written]]:
     return plan, names.values
 
 
+def settings(declaration: Written) -> dict[str, Written]:
+    given = {name: declaration[name] for name in SETTINGS}
+    given["first_date"] = given["first_date"].as_text()
+    given["priority"] = declaration["vaccination"]["priority"]
+    return {name: entry for name, entry in given.items() if entry}
+
+
 def _strata(names: Names, section: Written) -> dict[str, Written]:
     strata = {}
     for axis, entry in section.entries("{age: [young, old]}").items():

@@ -15,6 +15,7 @@ from jaxepi.models.flows.blueprint import SCALE
 from jaxepi.models.flows.evaluate import People, Scope
 
 SQUARINGS = 20  # the radius is then exact to rounding, or at worst to about 2⁻²⁰
+FEW = 1e-30  # not zero, so that a flow of `people` has a rate per person
 SLOWEST_EXIT = 1e-12  # keeps R0 finite if nobody ever recovers
 
 
@@ -53,7 +54,7 @@ def _all_susceptible(scope: Scope, people: People) -> People:
     """Everyone back in the first susceptible compartment that they could have come from."""
     plan, people = scope.plan, dict(people)
     links = transmission.edges(plan.flows)
-    links += [(plan.vaccination.source, plan.vaccination.target)] if plan.vaccination else []
+    links += plan.vaccination.moves if plan.vaccination else ()
     at_risk = {flow.source.compartment for flow in plan.infections if flow.source}
     unplaced = plan.living
     for home in (name for name in plan.living if name in at_risk and name in unplaced):
@@ -84,4 +85,4 @@ def _linearised(scope: Scope, people: People) -> tuple[Any, Any]:
 
         return part(True), -part(False)
 
-    return jax.jacfwd(changes)(jnp.zeros_like(some))
+    return jax.jacfwd(changes)(jnp.full_like(some, FEW))

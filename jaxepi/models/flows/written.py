@@ -50,6 +50,9 @@ class Written:
     def holding(self, value: Any) -> "Written":
         return Written(value, self.file, self.line, self.path)
 
+    def as_text(self) -> "Written":
+        return self.holding(str(self.value)) if self else self
+
     def otherwise(self, default: Any) -> "Written":
         return self if self else self.holding(default)
 
