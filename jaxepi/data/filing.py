@@ -10,7 +10,7 @@ from jaxepi.data.counting import sum_of_parts
 from jaxepi.data.dataset import FACTS, VACCINE_COUNTS
 from jaxepi.data.dates import iso
 from jaxepi.data.findings import IN_PASSING, Claim, Findings, Record, file_name
-from jaxepi.data.locating import Located
+from jaxepi.data.locating import THE_WHOLE, Located
 from jaxepi.data.measures import Measure, is_summable, settled
 from jaxepi.data.remarks import quoted
 from jaxepi.data.vocabulary import CUMULATIVE, NEW
@@ -18,6 +18,8 @@ from jaxepi.data.vocabulary import CUMULATIVE, NEW
 # Our World in Data gives the last seven days' admissions, for some countries on every day.
 ROLLING_TITLES = ("weeklyhospadmissions", "weeklyicuadmissions")
 STRAY_DAYS = 300
+# In a file of the whole world, one place's contradiction does not stop the others.
+PLACES_PER_FAULT = 20
 
 
 @dataclasses.dataclass(frozen=True)
@@ -65,6 +67,7 @@ def _without_repeats(rows: Rows, findings: Findings) -> Rows:
         return rows
     group, joined = np.cumsum(is_first) - 1, rows.take(is_first)
     last_day = findings.options.last_day
+    faults: dict[int, InputError] = {}
     for measure, target in zip(rows.measures, joined.measures, strict=True):
         reported = np.flatnonzero(~np.isnan(measure.values))
         target.values[group[reported]] = measure.values[reported]
@@ -72,13 +75,18 @@ def _without_repeats(rows: Rows, findings: Findings) -> Rows:
             last_day is None or rows.days[reported[1:]] <= last_day
         )
         clashes = again & (np.diff(measure.values[reported]) != 0)
-        if clashes.any():
-            raise _clash(rows, measure, reported[clashes.argmax() :][:2])
-        for day in np.unique(rows.days[reported[1:][again]])[:100]:
+        at = np.flatnonzero(clashes)
+        for place, first in zip(*np.unique(keys[0][reported[at]], return_index=True), strict=True):
+            faults.setdefault(place, _clash(rows, measure, reported[at[first] :][:2]))
+        for day in np.unique(rows.days[reported[1:][again & ~clashes]])[:100]:
             findings.log.warnings.add(
                 f"{file_name(rows.source)}: rows that repeat were counted once, on", iso(day)
             )
-    return joined
+    if len(faults) * PLACES_PER_FAULT > len(rows.located.places):
+        raise next(iter(faults.values()))
+    for fault in faults.values():
+        findings.log.warnings.add(f"A place was left out. {fault}")
+    return joined.take(~np.isin(joined.located.place, list(faults)))
 
 
 def _clash(rows: Rows, measure: Measure, pair: np.ndarray) -> InputError:
@@ -94,7 +102,7 @@ def _clash(rows: Rows, measure: Measure, pair: np.ndarray) -> InputError:
 
 def _file_place(rows: Rows, findings: Findings) -> None:
     place = rows.located.places[rows.located.place[0]]
-    in_parts = bool(rows.located.part[0] >= 0)
+    in_parts, from_parts = rows.located.part[0] >= 0, bool(rows.located.part[0] != THE_WHOLE)
     days, measures = _summed(rows, place, findings) if in_parts else (rows.days, rows.measures)
     _remark_on_stray_dates(days, rows.source, findings)
     blank = np.full(len(days), np.nan)
@@ -108,7 +116,7 @@ def _file_place(rows: Rows, findings: Findings) -> None:
         if series in FACTS:
             findings.claim(place, series, Claim(rows.source, values[known][-1], IN_PASSING))
         else:
-            record = Record(rows.source, days[known], values[known], totals[known], in_parts)
+            record = Record(rows.source, days[known], values[known], totals[known], from_parts)
             findings.records[place, series].append(record)
 
 

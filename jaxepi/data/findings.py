@@ -46,7 +46,7 @@ class Record(NamedTuple):
     days: np.ndarray
     values: np.ndarray
     totals: np.ndarray
-    is_sum_of_parts: bool = False
+    is_from_parts: bool = False
 
 
 class Claim(NamedTuple):

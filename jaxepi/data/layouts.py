@@ -11,7 +11,7 @@ from jaxepi.data.dataset import FACTS
 from jaxepi.data.dates import is_date, read_dates, spell
 from jaxepi.data.filing import Rows
 from jaxepi.data.findings import Findings, file_name
-from jaxepi.data.locating import Located, Locator
+from jaxepi.data.locating import THE_WHOLE, Located, Locator
 from jaxepi.data.measures import PEOPLE, Measure, chosen_meaning, own_name
 from jaxepi.data.numerals import NumberReader
 from jaxepi.data.places import country_code, place_code
@@ -100,7 +100,7 @@ def by_place(cells: Cells, columns: list[int], clock: Clock, findings: Findings)
     columns = [column for column in columns if options.wants(places[column])]
     names = list(dict.fromkeys(places[column] for column in columns))
     place = np.repeat([names.index(places[column]) for column in columns], len(cells)).astype(int)
-    located = Located(names, place, np.full(len(place), -1))
+    located = Located(names, place, np.full(len(place), THE_WHOLE))
     measures = [_only_measure(cells, columns, findings)] if columns else []
     days, lines = np.tile(days, len(columns)), np.tile(cells.lines, len(columns))
     return Rows(cells.name, cells.heading, located, days, lines, measures)

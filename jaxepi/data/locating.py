@@ -26,11 +26,12 @@ TOTAL = re.compile(r"(grand )?totals?|sum(me)?|gesamt|insgesamt", re.IGNORECASE)
 FRENCH_TITLES = {"incidhosp", "tauxoccupationsae"}
 # Under a bare `code`, BY may as well be Bavaria as Belarus.
 COUNTRY_CODE_TITLES = tuple(title for title in words.CODE_TITLES if title != "code")
+THE_WHOLE, ONLY_PART = -1, -2
 
 
 @dataclasses.dataclass(frozen=True)
 class Located:
-    """For each row, its place, and its part of that place: -1 for the whole."""
+    """For each row, its place, and its `part` of that place: a number, or one of those above."""
 
     places: list[str]
     place: np.ndarray
@@ -168,10 +169,11 @@ class Locator:
                 f"{cells.name}: {place} is broken down in more than one way, so its rows cannot be "
                 "added up. Keep one breakdown, or add rows for the whole."
             )
+        numbers = {path: number if any(path) else THE_WHOLE for number, path in enumerate(tops)}
         if len(tops) == 1 and any(tops[0]):
+            numbers[tops[0]] = ONLY_PART
             part = quoted(" ".join(filter(None, tops[0])))
             log.warnings.add(f"{self.source}: the only rows are labelled", f"{part} for {place}")
-        numbers = {path: number if len(tops) > 1 else -1 for number, path in enumerate(tops)}
         return {unit: numbers[path] for unit, path in paths.items() if path in numbers}
 
     def _rows(

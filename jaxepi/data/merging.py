@@ -22,11 +22,12 @@ from jaxepi.data.undated import file_gdp
 
 # Weekly and daily sources that are cut at the same date end up to this many days apart.
 SAME_END_DAYS = 14
+SAME_SIZE = 0.1
 SHORTEST_QUARTER = 85
 RULE = (
-    "Where files overlap, one is used for each place and series: national rows before sums of "
-    "regions, then the one that runs latest (to within two weeks), then the most complete, then "
-    "the first given."
+    "Where files overlap, one is used for each place and series: the one that runs latest (to "
+    "within two weeks), then national rows before sums of regions, then the most complete, then "
+    "the first given. Regions that do not add up to the nation's counts are never used."
 )
 Columns = dict[str, tuple[np.ndarray, np.ndarray]]
 
@@ -131,7 +132,7 @@ def _chosen_records(findings: Findings) -> dict[tuple[str, str], Record]:
         for other in others:
             best = _extended(best, other)
         chosen[place, series] = best
-        if others:
+        if len(records) > 1:
             used.setdefault(best.source, {}).setdefault(place, []).append(series)
     for source, by_place in used.items():
         findings.log.notes.add(RULE)
@@ -154,15 +155,18 @@ def _is_outrun(records: list[Record], place: str, findings: Findings) -> bool:
 
 
 def _ranked(records: list[Record], place: str, series: str, findings: Findings) -> list[Record]:
-    end = max(record.days[-1] for record in records if not _yields(record, records))
+    wholes = [record for record in records if not record.is_from_parts]
+    if wholes:
+        records = [r for r in records if not r.is_from_parts or _adds_up(r, wholes[0], series)]
+    end = max(record.days[-1] for record in records)
     # Doses and people vaccinated should come from one source, or they may contradict each other.
     related = VACCINE_COUNTS if series in VACCINE_COUNTS else ()
     sources = [r.source for name in related for r in findings.records.get((place, name), [])]
     return sorted(
         records,
         key=lambda record: (
-            record.is_sum_of_parts,
             record.days[-1] < end - SAME_END_DAYS,
+            record.is_from_parts,
             -sources.count(record.source),
             -_reports(record, series),
         ),
@@ -176,8 +180,14 @@ def _reports(record: Record, series: str) -> int:
     return int(np.count_nonzero(np.nan_to_num(new_counts(record.values, record.totals)[0])))
 
 
-def _yields(record: Record, records: list[Record]) -> bool:
-    return record.is_sum_of_parts and not all(other.is_sum_of_parts for other in records)
+def _adds_up(parts: Record, whole: Record, series: str) -> bool:
+    """Whether some regions are the whole country, going by the days that both records cover."""
+    first, last = max(parts.days[0], whole.days[0]), min(parts.days[-1], whole.days[-1])
+    sums = [
+        np.nansum(new_counts(r.values, r.totals)[0][(first <= r.days) & (r.days <= last)])
+        for r in (parts, whole)
+    ]
+    return series in COUNT_SERIES and bool(abs(sums[0] - sums[1]) < SAME_SIZE * sums[1])
 
 
 def _extended(record: Record, other: Record) -> Record:
@@ -194,7 +204,7 @@ def _extended(record: Record, other: Record) -> Record:
     days = np.r_[record.days, other.days[outside]][order]
     values = np.r_[record.values, other.values[outside]][order]
     totals = np.r_[record.totals, other.totals[outside]][order]
-    return Record(f"{record.source}\n{other.source}", days, values, totals, record.is_sum_of_parts)
+    return Record(f"{record.source}\n{other.source}", days, values, totals, record.is_from_parts)
 
 
 def _remark_on_totals(

@@ -14,6 +14,7 @@ import yaml
 
 from jaxepi.core.errors import InputError
 from jaxepi.data import limits
+from jaxepi.data.dates import EPOCH, spell
 from jaxepi.data.decoding import decode
 
 MERGE_KEY = "<<"
@@ -26,6 +27,7 @@ INTEGER = re.compile(r"[-+]?[0-9][0-9_]{0,300}")
 FLOAT = re.compile(r"[-+]?([0-9][0-9_]*(\.[0-9_]*)?|\.[0-9][0-9_]*)([eE][-+]?[0-9]+)?")
 NOT_FINITE = re.compile(r"[-+]?\.inf|\.nan", re.IGNORECASE)
 DATE = re.compile(r"([0-9]{4})-([0-9]{1,2})-([0-9]{1,2})([T ]00:00(:00)?Z?)?")
+SPELLED_DATE = re.compile(r"\d{4}[./]\d\d?[./]\d\d?|[^_]{3,20}[-./ ]\d{4}")
 STANDARD_TAG = "tag:yaml.org,2002:"
 PLAIN_TAGS = {None, "!"} | {
     STANDARD_TAG + name for name in ("str", "int", "float", "bool", "null", "map", "seq")
@@ -186,7 +188,7 @@ class _Builder:
                 return datetime.date(int(date[1]), int(date[2]), int(date[3]))
             except ValueError:
                 raise self.error(event, f"{text} is not a date. Write year-month-day.") from None
-        return text
+        return _spelled_date(text) or text
 
     def sequence(self, start: Any, depth: int) -> LinedList:
         items = LinedList()
@@ -227,6 +229,15 @@ class _Builder:
             for key, value in defaults.items():
                 entries.setdefault(key, value)
                 entries.lines.setdefault(key, defaults.lines[key])
+
+
+def _spelled_date(text: str) -> datetime.date | None:
+    """A day such as 31.01.2021 or 2 May 2021, if it has a full year and only one reading."""
+    if not SPELLED_DATE.fullmatch(text) or (spelling := spell(text)) is None:
+        return None
+    days = {day for day in spelling.days if day is not None}
+    is_certain = len(days) == 1 and spelling.style in ("numbers", "year first", "month name")
+    return datetime.date.fromordinal(EPOCH + days.pop()) if is_certain else None
 
 
 def _line(event: Any) -> int:

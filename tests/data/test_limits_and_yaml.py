@@ -56,6 +56,11 @@ def test_yaml_means_what_was_written(tmp_path, encoding):
     assert line_of(content, "pace") == 4
 
 
+def test_yaml_dates_are_read_only_if_certain():
+    content = parse_yaml("[31.01.2021, 1/31/2021, 2021/01/31, 31 Jan 2021, 1/2/2021, 1/14]", "a")
+    assert content == [datetime.date(2021, 1, 31)] * 4 + ["1/2/2021", "1/14"]
+
+
 ALIASES = "a0: &a0 [1, 1]\n" + "".join(f"a{n + 1}: &a{n + 1} [*a{n}, *a{n}]\n" for n in range(40))
 
 

@@ -157,6 +157,15 @@ def test_repeated_dates(read):
     assert column(dataset, "deaths") == DEATHS and "counted once" in dataset.warnings[0]
 
 
+def test_one_faulty_place_among_many_is_left_out(read):
+    rows = "".join(f"Town {n},2021-03-01,{n}\n" for n in range(30))
+    text = f"place,date,new_cases\n{rows}Town 7,2021-03-01,8\n"
+    dataset = read(text)
+    assert len(dataset.countries) == 29 and "both 7 and 8 for Town 7" in dataset.warnings[0]
+    with pytest.raises(InputError, match="both 7 and 8"):
+        read(text, countries="Town 7")
+
+
 def test_totals_that_start_midway(read):
     dataset = read(days("128,31", "158,0", "160,2", titles="date,total_cases,new_cases"))
     assert column(dataset, "cases") == [31, 30, 2]
@@ -262,6 +271,14 @@ def test_overlapping_sources_are_chosen_and_never_added():
         assert column(dataset, "cases") == [36] * 20
         assert f"{name} was used for: DE (cases)" in " ".join(dataset.notes)
         assert column(read_data(sources, until="2021-01-30"), "cases") == [5] * 30
+
+
+def test_a_regional_file_beside_the_national_one():
+    national = counts("2021-01-01", [10] * 30)
+    regions = [counts("2021-01-01", [n] * 60).assign(state=str(n)) for n in (2, 3, 5)]
+    for some, days in ((1, 30), (2, 30), (3, 60)):
+        dataset = read_data([pd.concat(regions[:some]), national])
+        assert column(dataset, "cases") == [10] * days
 
 
 def test_one_series_in_several_files_is_joined():
