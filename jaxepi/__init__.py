@@ -44,6 +44,7 @@ _HOMES = {
     "backtest": "inference.backtest",
     "particle_filter": "inference.particle",
     "score": "inference.scoring",
+    "demo": "report.demo",
     "plot": "report.pages",
     "save": "report.folder",
     "load": "report.stored",

@@ -1,7 +1,6 @@
 """The `jaxepi` program. Nothing here imports JAX until a command runs."""
 
 import importlib
-import importlib.util
 import os
 import sys
 import warnings
@@ -37,8 +36,6 @@ def build_app() -> typer.Typer:
         callback=_about, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
     )
     for name in COMMANDS:
-        if not importlib.util.find_spec(f"jaxepi.cli.commands.{name}"):
-            continue
         module = importlib.import_module(f"jaxepi.cli.commands.{name}")
         if hasattr(module, "app"):
             app.add_typer(module.app, name=name)

@@ -59,16 +59,12 @@ def tool(
 
         @functools.wraps(work)
         def command(**given: Any) -> None:
-            from jaxepi.core.compiling import keep_compiled_programs
-            from jaxepi.report.folder import check_destination
-
             settings = {name: given.pop(name) for name in shared}
             model, figures = settings.pop("model"), settings.pop("figures")
             result_kind = kind if isinstance(kind, str) else kind(given)
             out = settings.pop("out") or Path("jaxepi-out", f"{result_kind}-{Path(model).stem}")
             report = not settings.pop("no_report")
-            check_destination(out, result_kind, figures)
-            keep_compiled_programs()
+            get_ready(out, result_kind, figures)
             deliver(work(model, _parsed(settings), out, **given), out, report, figures)
 
         parameters = [*shared.values(), *own]
@@ -77,6 +73,15 @@ def tool(
         return command
 
     return decorate
+
+
+def get_ready(out: Path, kind: str, figures: str | None) -> None:
+    """Before the work: refuse a folder that saving would harm, and turn on the cache."""
+    from jaxepi.core.compiling import keep_compiled_programs
+    from jaxepi.report.folder import check_destination
+
+    check_destination(out, kind, figures)
+    keep_compiled_programs()
 
 
 def deliver(result: "Result", out: Path, report: bool, figures: str | None) -> None:

@@ -171,7 +171,7 @@ def _floats(name: str, value: Any) -> Any:
     if isinstance(value, jax.core.Tracer) or (isinstance(value, list | tuple) and _holds(value)):
         return jnp.asarray(value, dtype=float)
     try:
-        if value is None or isinstance(value, str):
+        if value is None:
             raise TypeError
         return np.array(value, dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -36,7 +36,9 @@ def read_config(config: str | Path | Mapping[str, Any]) -> dict[str, Any]:
         from jaxepi.data.yaml_file import read_yaml
 
         content = read_yaml(path)
-    return _beside_file(_sectioned({} if content is None else content, str(path)), path.parent)
+    if content is None:
+        raise InputError(f"{path} is empty. Add `name: value` lines, or leave out --config.")
+    return _beside_file(_sectioned(content, str(path)), path.parent)
 
 
 def read_fit(folder: Any) -> dict[str, Any]:
@@ -68,7 +70,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 def check_version(content: Mapping[str, Any], newest: int, source: str) -> None:
     version = content.get("version", 1)
-    if not isinstance(version, int) or not 1 <= version <= newest:
+    if str(version) not in map(str, range(1, newest + 1)):
         raise InputError(
             f"{source} has format version {version}, but this jaxepi reads up to {newest}. "
             "Upgrade jaxepi."

@@ -87,7 +87,7 @@ def finish(axes: Axes) -> Figure:
     handles, labels = axes.get_legend_handles_labels()
     legend_rows = 0
     if len(handles) > 1:
-        columns = max(1, min(len(labels), 62 // (max(map(len, labels)) + 7)))
+        columns = max(1, min(len(labels), 66 // (max(map(len, labels)) + 7)))
         figure.legend(handles, labels, loc="outside lower center", ncols=columns)
         legend_rows = -(-len(labels) // columns)
         figure.set_figheight(figure.get_figheight() + LINE * (legend_rows - 1))

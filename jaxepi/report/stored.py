@@ -17,6 +17,7 @@ from jaxepi.report.folder import RUN_FORMAT, RUN_VERSION
 
 _CLASSES = {
     "run": "batch.simulate.Run",
+    "demo": "report.demo.Demo",
     "sweep": "batch.sweep.Sweep",
     "sensitivity": "batch.sensitivity.Sensitivity",
     "fit": "inference.calibrate.Fit",

@@ -57,6 +57,7 @@ def test_a_study_can_be_asked_again_with_other_settings():
         ("scenarios: [a, b]\n", "`scenarios` must be"),
         ("version: 99\n", "Upgrade jaxepi"),
         ("model: bis\n", "made for the bis model"),
+        ("# nothing yet\n", "is empty"),
         ("- 1\n", "name: value"),
     ],
 )
