@@ -19,6 +19,7 @@ from jaxepi.models.sei.stages import EPSILON, pair
 from jaxepi.models.sei.vaccination import vaccinate
 
 ByRegion = Float[Array, " region"]
+ByGroup = Float[Array, "variant infection group region"]
 Stage = Float[Array, "variant infection group day region"]
 
 
@@ -28,6 +29,8 @@ class State(NamedTuple):
     infectious: Stage
     recovered: Float[Array, "group day region"]
     """Recovered once, or vaccinated. The last day collects all later ones."""
+    immune: Float[Array, "group region"]
+    """The same, summed over days."""
     rerecovered: Float[Array, "variant region"]
     living: ByRegion
     spread: ByRegion
@@ -43,6 +46,17 @@ class State(NamedTuple):
     harmonic: ByRegion
 
 
+class Progress(NamedTuple):
+    """What a day does to the ill."""
+
+    exposed: ByGroup
+    overdue: ByGroup
+    """The onsets from the last day of incubation."""
+    onsets: ByGroup
+    still_ill: ByGroup
+    ending: ByGroup
+
+
 def initial_state(model: Parameters) -> State:
     """Everyone is susceptible: each variant's first cases appear on its start day."""
     variants, regions = len(model.variants), len(model.regions)
@@ -52,6 +66,7 @@ def initial_state(model: Parameters) -> State:
         exposed=jnp.zeros((variants, 2, 2, model.exposed_days, regions)),
         infectious=jnp.zeros((variants, 2, 2, model.infectious_days, regions)),
         recovered=jnp.zeros((2, model.immune_days, regions)),
+        immune=jnp.zeros((2, regions)),
         rerecovered=jnp.zeros((variants, regions)),
         living=model.population,
         spread=model.initial_spread,
@@ -80,8 +95,8 @@ def step(model: Parameters, state: State, day: Any) -> tuple[State, Values]:
         model, start.cases[:, 0], start.earlier_cases[:, 0], policy
     )
     state, infections = _exposures(model, start, visiting, transmission, policy)
-    state, onsets, ending = _progress(state, infections)
-    state, dying = _deaths(model, start, state, ending, prevalence, occupancy)
+    state, moved = _progress(model, state, infections)
+    state, dying = _deaths(model, state, moved, prevalence, occupancy)
 
     supply = started(day, model.vaccination_start) * model.doses_per_day
     usable = supply * active.max() if model.keeps("dormant_variant") else supply
@@ -89,21 +104,25 @@ def step(model: Parameters, state: State, day: Any) -> tuple[State, Values]:
     susceptible, at_risk, vaccinated = vaccinate(
         model, usable, state.susceptible, state.at_risk, alive
     )
-    surviving = ending - dying
+    surviving = moved.ending - dying
+    recovered = _immunity_aged(state.recovered, surviving[:, 0].sum(0) + vaccinated)
     reached = active.max() * mixing.newly_reached(model, state.cases, visiting, transmission)
     state = state._replace(
         susceptible=susceptible,
         at_risk=at_risk,
-        recovered=_immunity_aged(state.recovered, surviving[:, 0].sum(0) + vaccinated),
+        recovered=recovered,
+        immune=stages.over_days(recovered, 1.0)[0],
         rerecovered=state.rerecovered + surviving[:, 1].sum(1),
         living=alive - dying[:, 0].sum((0, 1)),
         spread=state.spread + (1 - state.spread) * reached,
     )
-    return state, _levels(state) | _hospital_load(model, state, occupancy, day) | {
+    return state, _levels(state, moved.exposed.sum(2)) | _hospital_load(
+        model, state, occupancy, day
+    ) | {
         "deaths": dying.sum((1, 2)).T,
         "reinfection_deaths": dying[:, 1].sum(1).T,
         "infections": infections.sum((0, 1, 2)),
-        "cases": (model.visible_share[..., None] * onsets.sum(2)).sum((0, 1)),
+        "cases": (model.visible_share[..., None] * moved.onsets.sum(2)).sum((0, 1)),
         "doses_given": vaccinated.sum(0),
         "doses_unused": at_least(supply - vaccinated.sum(), 0.0),
         "distancing_level": policy.distancing,
@@ -127,7 +146,7 @@ def _seeded(model: Parameters, state: State, day: Any) -> State:
     susceptible people, or recovered ones if too few of those are left."""
     due = started(day, model.variant_start) - (day > 0) * started(day - 1, model.variant_start)
     wanted = _first_cases(model, due)
-    total, immune = wanted.sum(0), state.recovered.sum(1)
+    total, immune = wanted.sum(0), state.immune
     taken = at_most(total, state.susceptible)
     relapsing = at_most(divide(total - taken, immune.sum(0)), 1.0)
     first = wanted * jnp.where(taken < total, divide(taken, total), 1.0)
@@ -138,6 +157,7 @@ def _seeded(model: Parameters, state: State, day: Any) -> State:
         susceptible=state.susceptible - taken,
         earlier_susceptible=state.earlier_susceptible - taken,
         recovered=(1 - relapsing) * state.recovered,
+        immune=(1 - relapsing) * immune,
         infectious=state.infectious + first_day * seeds[..., None, :],
         cases=state.cases + seeds.sum(2),
         earlier_cases=state.earlier_cases + seeds.sum(2),
@@ -146,7 +166,7 @@ def _seeded(model: Parameters, state: State, day: Any) -> State:
 
 def _exposures(
     model: Parameters, state: State, visiting: Array, transmission: Array, policy: Measures
-) -> tuple[State, Float[Array, "variant infection group region"]]:
+) -> tuple[State, ByGroup]:
     """Take the day's exposures from the recovered, then from the susceptible (equations 4, 45)."""
     rate = transmission * stages.transmission_rate(model, state.course)
     shielded = policy.shielding * (state.at_risk if model.keeps("shielding") else 1.0)
@@ -158,11 +178,10 @@ def _exposures(
         chances = mixing.exposure(model, rate, cases.sum(1) + visiting, exposable, *place)
         return chances[:, None] * contact
 
-    immune = state.recovered.sum((0, 1))
-    unprotected = (1 - model.protection)[:, None, :, None]
+    unprotected, immune = 1 - model.protection, state.immune.sum(0)
     again = chance(state.earlier_cases, immune)
-    reexposed = again * (unprotected * state.recovered).sum(2)
-    escaping = 1 - sum(again[v][:, None] * unprotected[v] for v in range(len(model.variants)))
+    reexposed = again * stages.over_days(state.recovered, *unprotected)
+    escaping = 1 - sum(a[:, None] * u[:, None] for a, u in zip(again, unprotected, strict=True))
     # As in the original, yesterday's recoveries are counted twice here.
     immune = immune - reexposed.sum((0, 1)) + state.recovered[:, 0].sum(0)
     first = chance(state.cases, immune) * pair(state.at_risk)
@@ -175,38 +194,36 @@ def _exposures(
     ), jnp.stack([first * state.susceptible, reexposed], axis=1)
 
 
-def _progress(state: State, infections: Array) -> tuple[State, Array, Array]:
-    """Move everyone who is ill a day on. Also gives the onsets, and the infections that end."""
-    incubating, onsets = stages.advance(state.exposed, state.course.onset)
-    still_ill, ending = stages.advance(state.infectious, state.course.recovery)
-    infectious = stages.aged(still_ill, onsets)
+def _progress(model: Parameters, state: State, infections: ByGroup) -> tuple[State, Progress]:
+    """Move everyone who is ill a day on."""
+    onset, recovery = state.course.onset, state.course.recovery
+    last_day = jnp.arange(1, model.exposed_days + 1) == model.longest_exposed[..., None, None]
+    onsets, incubating, overdue = stages.over_days(state.exposed, onset, 1 - onset, 1.0 * last_day)
+    ending, still_ill = stages.over_days(state.infectious, recovery, 1 - recovery)
     state = state._replace(
-        exposed=stages.aged(incubating, infections),
-        infectious=infectious,
-        cases=infectious.sum((2, 3)),
+        exposed=stages.advance(state.exposed, onset, infections),
+        infectious=stages.advance(state.infectious, recovery, onsets),
+        cases=(still_ill + onsets).sum(2),
         earlier_cases=state.cases,
     )
-    return state, onsets, ending
+    return state, Progress(incubating + infections, overdue, onsets, still_ill, ending)
 
 
 def _deaths(
-    model: Parameters, start: State, end: State, ending: Array, prevalence: Array, occupancy: Array
-) -> tuple[State, Float[Array, "variant infection group region"]]:
+    model: Parameters, state: State, moved: Progress, prevalence: Array, occupancy: Array
+) -> tuple[State, ByGroup]:
     """Reinfections meet the hospitals of the day's start, first infections those of its end."""
-    cases = jnp.stack([end.cases, start.cases])
-    present = jnp.stack([end.cases[:, 0].sum(0), start.cases[:, 1].sum(0)]) >= EPSILON
+    cases = jnp.stack([state.cases, state.earlier_cases])
+    present = jnp.stack([cases[0, :, 0], cases[1, :, 1]]).sum(1) >= EPSILON
     counted = present & (prevalence > 0)
-    last_day = jnp.arange(1, model.exposed_days + 1) == model.longest_exposed[:, 1:]
-    overdue = (last_day[:, None, :, None] * start.exposed[:, 1]).sum((0, 2))
-    still_ill = end.infectious[:, 1, :, 1:].sum((0, 2))
-    now_ill = still_ill + end.infectious[:, 1, :, 0].sum(0)
-    early_mix = hospitals.refreshed_mix(start.reinfected_mix, still_ill + overdue, counted[1])
-    mix = hospitals.refreshed_mix(early_mix, now_ill, counted[0])
+    early, late = ((moved.still_ill + new)[:, 1].sum(0) for new in (moved.overdue, moved.onsets))
+    early_mix = hospitals.refreshed_mix(state.reinfected_mix, early, counted[1])
+    mix = hospitals.refreshed_mix(early_mix, late, counted[0])
     without_bed = jax.vmap(lambda *now: hospitals.overflow(model, *now, prevalence, occupancy))(
         cases, jnp.stack([mix, early_mix])
     )
     share = counted[:, None] * hospitals.death_share(model, early_mix, without_bed)
-    return end._replace(reinfected_mix=mix), share * ending
+    return state._replace(reinfected_mix=mix), share * moved.ending
 
 
 def _immunity_aged(recovered: Array, entering: Array) -> Array:
@@ -225,13 +242,12 @@ def _hospital_load(model: Parameters, state: State, occupancy: Array, day: Any) 
     }
 
 
-def _levels(state: State) -> Values:
-    exposed = state.exposed.sum((2, 3))
+def _levels(state: State, exposed: Array) -> Values:
     return {
         "susceptible": state.susceptible,
         "exposed": exposed[:, 0].T,
         "infected": state.cases[:, 0].T,
-        "recovered": state.recovered.sum((0, 1)),
+        "recovered": state.immune.sum(0),
         "reexposed": exposed[:, 1].T,
         "reinfected": state.cases[:, 1].T,
         "rerecovered": state.rerecovered.T,

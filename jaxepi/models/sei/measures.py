@@ -1,8 +1,10 @@
 """The five public-health measures: windows with ramps, which add up where they overlap."""
 
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from jaxepi.models.sei.parameters import MEASURES, Parameters
@@ -19,10 +21,16 @@ class Measures(NamedTuple):
 
 
 def on(model: Parameters, day: Any) -> Measures:
-    *local, travel = (
-        level(getattr(model, name), getattr(model, f"{name}_timing"), day) for name in MEASURES
-    )
-    return Measures(*(at_most(value, 1.0) for value in local), travel)  # type: ignore[call-arg]
+    windows = [(getattr(model, name), getattr(model, f"{name}_timing")) for name in MEASURES]
+    ceiling = np.where(np.array(MEASURES) == "travel_limits", np.inf, 1.0)
+    return Measures(*at_most(totals(windows, day), ceiling))
+
+
+def totals(windows: Sequence[tuple[Any, Any]], time: Any, rescale: Callable = lambda x: x) -> Array:
+    """The level of each measure, given as (levels, timing). One pass for all compiles faster."""
+    levels, timing = (jnp.concatenate(part) for part in zip(*windows, strict=True))
+    belongs = np.eye(len(windows)).repeat([len(own) for own, _ in windows], axis=1)
+    return level(belongs * levels, rescale(timing), time)
 
 
 def level(levels: Any, timing: Any, time: Any, xp: Any = jnp) -> Any:

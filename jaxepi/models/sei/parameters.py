@@ -1,4 +1,6 @@
 """The SEI model's parameters. The defaults describe a small synthetic country."""
+# A table of declarations reads best with long lines.
+# ruff: noqa: E501
 
 import functools
 from collections.abc import Mapping

@@ -33,15 +33,18 @@ def course(model: Parameters) -> Course:
     return Course(onset, recovery, (period * pair(model.at_risk_share)).sum(-1))
 
 
-def advance(people: Array, leaving: Array) -> tuple[Array, Array]:
-    """Those who stay in a stage, not yet a day older, and the number who leave (equation 1)."""
-    moving = people * leaving[..., None]
-    return people - moving, moving.sum(-2)
+def advance(people: Array, leaving: Array, entering: Array) -> Array:
+    """A stage one day on (equation 1). Nobody stays beyond its last day."""
+    staying = people[..., :-1, :] * (1 - leaving[..., :-1, None])
+    return jnp.concatenate([entering[..., None, :], staying], axis=-2)
 
 
-def aged(staying: Array, entering: Array) -> Array:
-    """A stage one day on. Nobody stays beyond its last day."""
-    return jnp.concatenate([entering[..., None, :], staying[..., :-1, :]], axis=-2)
+def over_days(people: Array, *weights: Any) -> Array:
+    """For each of `weights`, the weighted sum over the days of a stage."""
+    shape = people.shape[:-1]
+    stacked = jnp.stack([jnp.broadcast_to(weight, shape) for weight in weights], axis=-2)
+    # Not `@`, which would keep XLA from compiling the daily loop as one kernel.
+    return jnp.moveaxis((stacked[..., None] * people[..., None, :, :]).sum(-2), -2, 0)
 
 
 def pair(at_risk: Any) -> Array:
@@ -73,7 +76,7 @@ def group_hazards(model: Parameters, xp: Any = jnp) -> Any:
 
 
 def pooled(values: Array, people: Array) -> Float[Array, "... region"]:
-    """The mean of `values` over the first two axes of `people`; the first value if nobody is there."""
+    """The mean of `values` over variants and infections; the first value if nobody is ill."""
     first = values[0, 0]
     spread = (people * (values - first)).sum((0, 1))
     return first + spread / at_least(people.sum((0, 1)), EPSILON)

@@ -8,7 +8,7 @@ from jaxtyping import Array
 
 from jaxepi.core.smooth import divide
 from jaxepi.models.parts.economy import DAYS_PER_YEAR
-from jaxepi.models.sei.measures import at_most, level
+from jaxepi.models.sei.measures import at_most, totals
 from jaxepi.models.sei.parameters import Parameters
 
 _TIE = 1e-9
@@ -56,11 +56,13 @@ def shock_at(model: Parameters, step: Any, index: Any) -> Shock:
         return _steps(model, timing + model.lead_days * np.array([1, 1, 0, 0]))
 
     banned = model.travel_ban * model.travel_limits
+    windows = [(model.distancing, model.distancing_timing), (banned, model.travel_limits_timing)]
+    distancing, ban = totals(windows, step, in_steps)
     points = _steps(model, model.world_growth_days + model.lead_days)
     world = _interpolated(step - 1, points, model.world_growth)
     return Shock(
-        distancing=at_most(level(model.distancing, in_steps(model.distancing_timing), step), 1.0),
-        ban=level(banned, in_steps(model.travel_limits_timing), step),
+        distancing=at_most(distancing, 1.0),
+        ban=ban,
         hospital_excess=index - 1,
         world_gap=per_step(model, world) - per_step(model, model.world_growth[-1]),
     )
