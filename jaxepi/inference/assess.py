@@ -1,5 +1,7 @@
 """How good a fit is, how sure its estimates are, and what should be doubted."""
 
+import functools
+
 import jax
 import numpy as np
 import pandas as pd
@@ -15,6 +17,7 @@ from jaxepi.inference.space import Z95
 LOOSE = 0.5  # a 95% interval this wide, as a share of the typical range, pins little down
 TIED, INSEPARABLE = 0.8, 0.999  # correlations
 NEAR_BOUND = 0.01  # of the typical range
+PRESSED = 2.5  # a standard error this many times the gap to a bound: the bound holds the estimate
 POOR_R2 = 0.5
 
 
@@ -44,7 +47,7 @@ def redundancies(problem: Problem, best: Best) -> list[float]:
 def covariance(problem: Problem, best: Best) -> np.ndarray:
     """Of the point: the inverse curvature, widened for errors that are alike from day to day,
     for counts that scatter more than Poisson's, and for the degrees of freedom used."""
-    prior = np.asarray(np.diag(np.where(_is_level(problem), problem.strength, 1.0)))
+    prior = problem.space.prior_curvature(problem.strength)
     factors = []
     for reports, residuals, alike in zip(
         problem.reports, best.near.residuals, redundancies(problem, best), strict=True
@@ -55,7 +58,10 @@ def covariance(problem: Problem, best: Best) -> np.ndarray:
         scatter = 1.0 if estimated else max(1.0, np.mean(residuals[known] ** 2))
         used = 1 / max(1 - free * alike / known.sum(), 0.25) if estimated else 1.0
         factors.append(alike * scatter * used)
-    root = root_of((best.near.curvature - prior) / max(factors) + prior, problem.strength)
+    information = np.tensordot(1 / np.array(factors), best.near.informations, 1)
+    if best.switches:  # measured across terraces, for all series together
+        information = (best.near.curvature - prior) / max(factors)
+    root = root_of(information + prior, problem.strength)
     return root @ root.T
 
 
@@ -70,12 +76,14 @@ def estimates_table(problem: Problem, best: Best) -> tuple[pd.DataFrame, np.ndar
     width = np.concatenate([u.width.ravel() for u in unknowns])
     # The interval is symmetric on the unbounded scale, so that it stays within the range.
     free, reach = unconstrain(near.levels, low, high), errors / _slope(near.levels, low, high)
+    plain = [u.constraint is None for u in unknowns for _ in u.entries]
+    free = np.where(plain, centre + width * best.point[: len(centre)], free)
     offsets = np.array([[-Z95], [Z95]])
     wanted = np.vstack([free + offsets * np.minimum(reach, 300), centre + offsets * width])
-    ends = np.asarray(jax.jit(lambda x: constrain(x, low, high))(wanted))
-    margin = NEAR_BOUND * (ends[3] - ends[2])
-    at_low = (near.levels - low < margin) & (near.levels < ends[2])
-    at_high = (high - near.levels < margin) & (near.levels > ends[3])
+    ends = np.asarray(_constrained(wanted, tuple(low), tuple(high)))
+    margin = np.where(reach > PRESSED, NEAR_BOUND * (ends[3] - ends[2]), 0.0)
+    at_low = (near.levels - low <= margin) & (near.levels < ends[2])
+    at_high = (high - near.levels <= margin) & (near.levels > ends[3])
     table = {
         "parameter": problem.space.entries,
         "estimate": near.levels,
@@ -174,8 +182,9 @@ def _listed(names: "list[str] | np.ndarray") -> str:
     return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else names[0]
 
 
-def _is_level(problem: Problem) -> np.ndarray:
-    return np.arange(problem.space.size) < len(problem.space.entries)
+@functools.partial(jax.jit, static_argnums=(1, 2))
+def _constrained(free: np.ndarray, low: tuple[float, ...], high: tuple[float, ...]) -> jax.Array:
+    return constrain(free, np.array(low), np.array(high))
 
 
 def _slope(value: np.ndarray, low: np.ndarray, high: np.ndarray) -> np.ndarray:

@@ -111,7 +111,7 @@ def _nuts_chain(
     from jaxepi.inference import nuts
 
     frame = nuts.Frame(best.point, root_of(best.near.curvature, 1.0))
-    state, done = nuts.begin(problem, frame, how.warmup, seed), 0
+    state, done = nuts.begin(problem, frame, how.warmup, best.near, seed), 0
     while True:
         state, stretch = nuts.advance(problem, frame, how.warmup, state)
         tuning = max(how.warmup - done, 0)

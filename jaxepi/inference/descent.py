@@ -5,11 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-TOLERANCE = 1e-4  # of the loss, which is a log likelihood: far below one standard error
+TOLERANCE = 3e-4  # of the loss, which is a log likelihood: far below one standard error
 FIRST_RADIUS, LARGEST_RADIUS = 1.0, 4.0
 MEMORY = 8
 # A start is given up if at its recent pace it would need this many steps to catch the best one.
 HOPELESS_STEPS = 400
+# Starts that come this close, in standard deviations of the prior, are in the same valley.
+SAME_VALLEY = 0.1
 
 
 class Descent(NamedTuple):
@@ -30,6 +32,7 @@ def gauss_newton(
     loss, gradient, curvature = _finite(evaluate(owners, points))
     radius, converged = np.full(len(points), FIRST_RADIUS), np.zeros(len(points), bool)
     going, history = np.flatnonzero(np.isfinite(loss)), [loss.copy()]
+    leader = np.arange(len(points))
     for _ in range(steps):
         if not len(going):
             break
@@ -49,7 +52,22 @@ def gauss_newton(
         behind = loss[going] - _lowest(loss, owners)[going]
         hopeless = (behind > 1) & (behind * MEMORY > HOPELESS_STEPS * recent) & (recent > 0)
         going = going[~converged[going] & ~hopeless]
-    return Descent(points, loss, converged)
+        leader[going] = _better_neighbours(going, points, loss, owners)
+        going = going[leader[going] == going]
+    while (leader != leader[leader]).any():
+        leader = leader[leader]
+    return Descent(points[leader], loss[leader], converged[leader])
+
+
+def _better_neighbours(
+    going: np.ndarray, points: np.ndarray, loss: np.ndarray, owners: np.ndarray
+) -> np.ndarray:
+    """For each start, a lower one in the same valley, whose end it will share; else itself."""
+    squares = np.sum(points**2, axis=1)
+    distances = squares[going, None] + squares - 2 * points[going] @ points.T
+    close = distances < SAME_VALLEY**2 * points.shape[1]
+    ahead = close & (owners[going, None] == owners) & (loss < loss[going, None])
+    return np.where(ahead.any(axis=1), ahead.argmax(axis=1), going)
 
 
 def _finite(quadratic: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

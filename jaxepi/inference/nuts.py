@@ -11,9 +11,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from numpyro.infer.hmc import hmc
+from numpyro.infer.util import ParamInfo
 
 from jaxepi.core.compiling import jit_for_batches
-from jaxepi.inference.problem import Problem
+from jaxepi.inference.problem import Problem, Quadratic
 
 STRETCH = 25
 TARGET_ACCEPTANCE = 0.9
@@ -30,15 +31,13 @@ class Frame(NamedTuple):
 class Stretch(NamedTuple):
     points: Any
     diverging: Any
-    gradients: Any
 
 
-def begin(problem: Problem, frame: Frame, warmup: int, seed: Any) -> Any:
-    """A chain's first state, half a standard error or so from the optimum."""
-    random = np.random.default_rng(seed)
-    position = 0.5 * random.standard_normal(len(frame.centre))
-    key = np.array(random.integers(2**32, size=2), np.uint32)
-    return _programs(warmup)[0](problem, frame, position, key)
+def begin(problem: Problem, frame: Frame, warmup: int, near: Quadratic, seed: Any) -> Any:
+    """A chain's first state, at the frame's centre, where the loss is known from `near`."""
+    known = ParamInfo(np.zeros(len(frame.centre)), near.loss, near.gradient @ frame.root)
+    key = np.array(np.random.default_rng(seed).integers(2**32, size=2), np.uint32)
+    return _programs(warmup)[0](problem, frame, known, key)
 
 
 def advance(problem: Problem, frame: Frame, warmup: int, state: Any) -> tuple[Any, Stretch]:
@@ -47,32 +46,32 @@ def advance(problem: Problem, frame: Frame, warmup: int, state: Any) -> tuple[An
     return state, jax.device_get(stretch)
 
 
-@jax.jit
 def _loss(problem: Problem, frame: Frame, position: Any) -> Any:
     return problem.loss(frame.centre + frame.root @ position)
 
 
 @functools.cache
 def _programs(warmup: int) -> tuple[Any, Any]:
-    def kernel(problem: Problem, frame: Frame, position: Any, key: Any) -> tuple[Any, Any]:
+    def kernel(problem: Problem, frame: Frame, known: ParamInfo, key: Any) -> tuple[Any, Any]:
         init, transition = hmc(functools.partial(_loss, problem, frame), algo="NUTS")
         state = init(
-            position,
+            known,
             warmup,
             step_size=0.25,
-            dense_mass=len(position) <= MOST_DENSE,
+            dense_mass=len(known.z) <= MOST_DENSE,
             target_accept_prob=TARGET_ACCEPTANCE,
             rng_key=key,
         )
         return state, transition
 
     def stretch(problem: Problem, frame: Frame, state: Any) -> tuple[Any, Stretch]:
-        transition = kernel(problem, frame, state.z, state.rng_key)[1]
+        known = ParamInfo(state.z, state.potential_energy, state.z_grad)
+        transition = kernel(problem, frame, known, state.rng_key)[1]
 
         def one(state: Any, _: None) -> tuple[Any, Stretch]:
             state = transition(state)
             point = frame.centre + frame.root @ state.z
-            return state, Stretch(point, state.diverging, state.num_steps)
+            return state, Stretch(point, state.diverging)
 
         return jax.lax.scan(one, state, length=STRETCH)
 

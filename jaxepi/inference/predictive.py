@@ -54,7 +54,7 @@ class Simulator:
             "days", days
         )
         self.model = padded(baseline.replace(days=days), days)
-        self.columns = scan.available_columns(self.model)[1]
+        self.figures, self.columns = scan.available_columns(self.model)
         match = {name: posterior.options["match"][name] for name in draws.series}
         series = series_of(self.case, Question(match=match), self.columns) if match else []
         self.reports = tuple(lay_out(*one, self.model) for one in series)
@@ -104,7 +104,10 @@ class Simulator:
             reports.series: reports.family.draw(self._random(i), rate.T, noise).T
             for i, (reports, (rate, noise)) in enumerate(zip(self.reports, means, strict=True))
         }
-        return Runs(summary, paths, reported)
+        # JAX sorts a mapping's keys, but tables follow the model's order.
+        order = [name for name in self.figures if name in summary]
+        summary = {name: summary[name] for name in [*order, *summary]}
+        return Runs(summary, {name: paths[name] for name in [*outputs, *paths]}, reported)
 
     def one_output(self, output: str, noise: bool) -> pd.DataFrame:
         matched = [reports.series for reports in self.reports]

@@ -1,6 +1,8 @@
 """A model, its unknowns and its data as one pytree: the loss of a fit, the density of a posterior."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -38,10 +40,17 @@ class Quadratic(NamedTuple):
     loss: Any
     gradient: Any
     curvature: Any
+    informations: Any
+    """Each series' part of the curvature."""
     costs: Any
     """Minus the log likelihood of each series."""
     residuals: Any
     """In standard deviations, by series and day."""
+    means: Any
+    """What is compared with the data, by series and day."""
+    changes: Any
+    precisions: Any
+    """The derivatives of `means`, and the information about them."""
     expected: Any
     """The reports expected, without weekday effect, by series and day."""
     levels: Any
@@ -71,21 +80,26 @@ class Problem(eqx.Module):
         """Minus the log posterior density, but for a constant."""
         return self._evaluate(point)[0][0]
 
+    def loss_and_means(self, point: Array) -> tuple[Array, Array]:
+        loss, compared, _ = self._evaluate(point)[0]
+        return loss, jnp.stack([one.mean for one in compared])
+
     def quadratic(self, point: Array) -> Quadratic:
         """One forward pass that carries a derivative for each unknown."""
         (gradient, changes, slopes), (loss, at, levels, expected) = jax.jacfwd(
             self._evaluate, has_aux=True
         )(point)
-        curvature, residuals = self.space.prior_curvature(self.strength), []
+        parts = []
         for reports, change, here in zip(self.reports, changes, at, strict=True):
-            of_mean, of_noise = reports.information(here)
-            curvature += (change.mean.T * of_mean) @ change.mean
-            curvature += of_noise * jnp.outer(change.log_noise, change.log_noise)
-            residuals.append((reports.seen() - here.mean) * jnp.sqrt(of_mean / reports.weight))
-        costs = jnp.stack([here.cost for here in at])
-        return Quadratic(
-            loss, gradient, curvature, costs, jnp.stack(residuals), expected, levels, slopes
-        )
+            precision, of_noise = reports.information(here)
+            information = (change.mean.T * precision) @ change.mean
+            information += of_noise * jnp.outer(change.log_noise, change.log_noise)
+            residuals = (reports.seen() - here.mean) * jnp.sqrt(precision / reports.weight)
+            parts.append((information, here.cost, residuals, here.mean, change.mean, precision))
+        informations, *by_series = map(jnp.stack, zip(*parts, strict=True))
+        curvature = self.space.prior_curvature(self.strength) + informations.sum(0)
+        own = (informations, *by_series, jnp.stack(expected), levels, slopes)
+        return Quadratic(loss, gradient, curvature, *own)
 
     def _evaluate(self, point: Array) -> tuple[tuple[Array, list[Comparison], Array], Any]:
         model, values = self.at(point)
@@ -95,7 +109,7 @@ class Problem(eqx.Module):
         expected = [reports.reported(output, values, weekday=False) for reports, output in outputs]
         loss = self.space.prior_cost(point, self.strength) + sum(c.cost for c in compared)
         varying = (loss, compared, self.space.levels(point))
-        return varying, (*varying, jnp.array(expected))
+        return varying, (*varying, expected)
 
 
 @dataclass(frozen=True)
@@ -150,6 +164,20 @@ def series_of(case: Case, question: Question, columns: Columns) -> list[Series]:
     return found
 
 
+def ready(case: Case, question: Question) -> Case:
+    """`case` with settings, such as sub-steps, that will do at both ends of the typical ranges."""
+    model, ends = case.baseline, {}
+    for name in question.names(model):
+        with suppress(InputError):  # a wrong name is reported when the problem is posed
+            declared, value = model.declaration(name), model.get(name)
+            if isinstance(value, np.ndarray | float) and not declared.constraint:
+                ends[name] = declared.plausible(value)
+    for end in (0, 1):
+        with suppress(InputError):
+            model = model.ready_for({name: both[end] for name, both in ends.items()})
+    return dataclasses.replace(case, baseline=model)
+
+
 def pose(
     baseline: Model, series: Sequence[Series], question: Question, days: int, strength: float
 ) -> Problem:
@@ -187,8 +215,16 @@ def _unknown(
         if not drift and np.ptp(value.values, axis=0).any():
             raise InputError(f"{name} changes by the day. Use --drift {name}, or --set one value.")
         value = value.values[0]
+    within = model.defaults().bounds.get(name)
+    # Without data the user's own value is the best guess, wherever it lies.
+    if within and prior is None and not (centred and _outside(value, within)):
+        declared = dataclasses.replace(declared, range=within)
     labels = [model.labels()[axis] for axis in declared.axes]
     return make_unknown(name, declared, value, labels, drift=drift, prior=prior, centred=centred)
+
+
+def _outside(value: Any, ends: tuple[float, float]) -> bool:
+    return value is not None and bool(np.any((value <= ends[0]) | (value >= ends[1])))
 
 
 def _names(names: Any) -> list[str]:

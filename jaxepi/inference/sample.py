@@ -29,7 +29,7 @@ from jaxepi.inference.laplace import laplace
 from jaxepi.inference.observation import Match
 from jaxepi.inference.posterior import Posterior
 from jaxepi.inference.priors import as_distribution, prior_points
-from jaxepi.inference.problem import Drift, Names, NoData, Problem, Question, pose
+from jaxepi.inference.problem import Drift, Names, NoData, Problem, Question, pose, ready
 from jaxepi.inference.search import Best, Effort
 from jaxepi.inference.solve import (
     NO_FINITE_START,
@@ -126,6 +126,7 @@ def _pose(study: Study, question: Question) -> tuple[list[Posed], dict[str, str]
                 raise
     if has_data:
         why = "No series is matched to the data"
+    cases = [ready(case, question) for case in cases]
     posed = [Posed(c, pose(c.baseline, (), question, c.baseline.days, 1.0)) for c in cases]
     names = ", ".join(question.names(cases[0].baseline))
     return posed, {}, [f"{why}, so the bands come from the priors of {names} alone."]

@@ -14,7 +14,7 @@ from jaxepi.core.errors import InputError
 from jaxepi.core.progress import progress
 from jaxepi.core.stacking import alike
 from jaxepi.core.study import Case, Study, plain
-from jaxepi.inference.problem import NoData, Problem, Question, pose, series_of
+from jaxepi.inference.problem import NoData, Problem, Question, pose, ready, series_of
 from jaxepi.inference.search import MOST_PROBLEMS, Best, Effort, search
 
 NO_FINITE_START = (
@@ -44,7 +44,8 @@ def pose_all(
         if case.observed is None:
             raise InputError("A fit needs data. Give a file or a folder with --data.")
         try:
-            found += [(c, series_of(c, question, columns)) for c in (case, *case.alternatives)]
+            readings = [ready(one, question) for one in (case, *case.alternatives)]
+            found += [(one, series_of(one, question, columns)) for one in readings]
         except NoData as error:
             unusable[str(case.country)] = str(error)
     if not found:

@@ -116,8 +116,9 @@ class Space(eqx.Module):
         levels = sum(unknown.prior_cost(level) for unknown, level, _ in self.split(point))
         return strength * levels + 0.5 * jnp.sum(point[len(self.entries) :] ** 2)
 
-    def prior_curvature(self, strength: Any) -> Array:
-        return jnp.diag(jnp.where(np.arange(self.size) < len(self.entries), strength, 1.0))
+    def prior_curvature(self, strength: Any) -> Any:
+        is_level = np.diag(np.arange(self.size) < len(self.entries))
+        return strength * is_level + (np.eye(self.size) - is_level)
 
 
 def weeks_in(days: int) -> int:

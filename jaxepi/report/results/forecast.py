@@ -77,8 +77,13 @@ def _fans(forecast: Forecast, cases: Sequence[Case], every: bool) -> list[Figure
     outputs = [output for table in tables.values() for output in table["output"].unique()]
     match, figures = forecast.options["match"], []
     reported = [name for name in outputs if name.removeprefix(REPORTED) in match.keys() - {name}]
+    last = np.zeros(0)
     for output in list(dict.fromkeys([*reported, *outputs]))[: None if every else 2]:
         fans = {name: table[table["output"] == output] for name, table in tables.items()}
+        drawn = [table["q0.5"].to_numpy() for table in fans.values()]
+        if np.array_equal(np.concatenate(drawn), last):  # groups that are treated alike
+            continue
+        last = np.concatenate(drawn)
         if output in reported:
             series = output.removeprefix(REPORTED)
             unit = caption(cases[0].baseline, match[series]["output"], daily=True)[1]
