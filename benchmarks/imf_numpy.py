@@ -25,7 +25,7 @@ def deaths(p: Mapping[str, Any], mobility: np.ndarray, vaccination: np.ndarray) 
     gamma = float(p["symptom_rate"] / (1 - p["testing_rate"]))
     theta, kappa, lapse = (float(p[n + "_rate"]) for n in ("recovery", "waning", "vaccine_waning"))
     load = float(p["severity"] * p["hospital_share"] * p["intensive_share"] * 1e5 / p["icu_beds"])
-    rise, width = float(p["strain_fatality_rise"]), float(p["strain_width"])
+    rise, ceiling, width = (float(p["strain_" + n]) for n in ("fatality_rise", "ceiling", "width"))
     escape, fatality = p["vaccine_escape"], p["severity"] * p["fatality"]
 
     sizes = np.array([p["vulnerable_share"], 1 - p["vulnerable_share"]])
@@ -38,7 +38,7 @@ def deaths(p: Mapping[str, Any], mobility: np.ndarray, vaccination: np.ndarray) 
         force /= max(force.sum(), 1.0)
         new, new_v = force[:, None] * s, (force * escape)[:, None] * v
         occupancy = load * (q[0] + q[1])
-        strain = rise * (2 * occupancy) ** 2 / (1 + np.exp((0.5 - occupancy) / width))
+        strain = rise * (2 * min(occupancy, ceiling)) ** 2 / (1 + np.exp((0.5 - occupancy) / width))
         resolved, found, cleared = theta * q, gamma * i, theta * iv
         dead[t] = np.minimum(fatality * (1 + strain), 1.0) * resolved
         net_vaccinated, waned = vaccination[t] * s - lapse * v, kappa * r
@@ -54,9 +54,13 @@ def records(p: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
     mobility = p["past_mobility"] @ np.array([1 - p["transit_weight"], p["transit_weight"]])
     doses = p["past_vaccination"] @ np.array([p["first_dose_weight"], 1 - p["first_dose_weight"]])
     sizes = np.array([p["vulnerable_share"], 1 - p["vulnerable_share"]])
-    willing, given = p["coverage_cap"] * sizes, np.r_[0.0, np.cumsum(doses)]
-    covered = np.clip(np.c_[given, given - willing[0]], 0.0, willing)
-    return mobility, np.diff(covered, axis=0) / (sizes - covered[:-1])
+    covered, rates = np.zeros(2), []
+    for supply in doses:
+        willing = np.maximum(p["coverage_cap"] * sizes - covered, 0.0)
+        given = np.minimum([supply, max(supply - willing[0], 0.0)], willing)
+        rates.append(given / (sizes - covered))
+        covered = (1 - p["vaccine_waning_rate"]) * covered + given
+    return mobility, np.array(rates)
 
 
 def parameters(model: Any) -> dict[str, Any]:

@@ -31,7 +31,7 @@ class State(NamedTuple):
     breakthrough: Float[Array, "variant group"]  # Iv
     recovered: Float[Array, " group"]  # R
     dead: Float[Array, " group"]  # D
-    covered: Float[Array, " group"]  # ever vaccinated, whatever their state
+    covered: Float[Array, " group"]  # vaccinated and not due again, whatever their state
 
 
 def initial_state(model: "IMF") -> State:
@@ -72,7 +72,7 @@ def step(model: "IMF", state: State, day: Any) -> tuple[State, Values]:
         breakthrough=state.breakthrough + breakthroughs - cleared,
         recovered=state.recovered + resolved - deaths - waned,
         dead=state.dead + deaths,
-        covered=state.covered + protected,
+        covered=(1 - model.vaccine_waning_rate) * state.covered + protected,
     )
     people = {
         "deaths": deaths,
@@ -149,7 +149,8 @@ def icu_occupancy(model: "IMF", sick: Any) -> Array:
 def fatality(model: "IMF", occupancy: Any) -> Float[Array, " group"]:
     """δ of equation 5, with its jump at half occupancy spread over `strain_width`."""
     strained = above(occupancy, STRAIN_FROM, model.strain_width)
-    rise = model.strain_fatality_rise * (occupancy / STRAIN_FROM) ** 2 * strained
+    load = jnp.minimum(occupancy, model.strain_ceiling) / STRAIN_FROM
+    rise = model.strain_fatality_rise * load**2 * strained
     return jnp.minimum(model.severity * model.fatality * (1 + rise), 1.0)
 
 

@@ -31,15 +31,17 @@ TYPICAL = {
 }
 # Left alone, a fit explains any wave by a variant, however early or strong it would have to be.
 BOUNDS = {
-    "initial_contagion": (0.05, 0.3),
-    "careful_contagion": (0.02, 0.13),
+    "initial_contagion": (0.05, 0.4),
+    "careful_contagion": (0.02, 0.16),
     "learning_rate": (0.005, 0.15),
     "mobility_elasticity": (0, 2.5),
     "season_amplitude": (0, 0.6),
     "season_shift": (-90, 90),
     "severity": (0.1, 2),
-    "advantage[second]": (0.1, 0.9),
+    "advantage[second]": (0.1, 1),
     "advantage[third]": (0.25, 1),
+    "seed_share[second]": (1e-8, 3e-4),
+    "seed_share[third]": (1e-8, 3e-4),
     "arrival_day[second]": _between("2020-08-01", "2021-02-15"),
     "arrival_day[third]": _between("2021-03-01", "2021-06-15"),
 }

@@ -12,7 +12,7 @@ from jaxepi.core.study import Case
 from jaxepi.models.imf import countries, elasticity, records
 from jaxepi.models.imf.fitting import FREE
 from jaxepi.models.imf.model import IMF
-from jaxepi.models.imf.presets import FIRST_DATE, FITTED, LAST_DATE, PAPER, PRESETS
+from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PAPER, PRESETS, STARTING_GUESS
 from jaxepi.models.request import Request
 
 if TYPE_CHECKING:
@@ -31,6 +31,17 @@ STYLISED = (
 
 
 def build(request: Request) -> list[Case]:
+    cases = _cases(request)
+    return [_as_printed(case) for case in cases] if request.as_published else cases
+
+
+def _as_printed(case: Case) -> Case:
+    """Equation 5 with no limit to the rise in fatality."""
+    case = case.with_values({"strain_ceiling": 1e9})
+    return dataclasses.replace(case, alternatives=tuple(map(_as_printed, case.alternatives)))
+
+
+def _cases(request: Request) -> list[Case]:
     if _wants_presets(request):
         return [_preset_case(request, country) for country in request.countries or ["US"]]
     dataset = request.dataset
@@ -66,7 +77,7 @@ def _case(request: Request, country: str) -> Case:
     warnings: list[str] = []
     values = {"coverage_cap": countries.COVERAGE_CAP, **countries.economy(country)}
     values |= _people(dataset, country, given, warnings)
-    values |= PAPER.get(country, {}) | FITTED.get(country, {})
+    values |= STARTING_GUESS | PAPER.get(country, {})
     places = {} if "past_mobility" in given else records.mobility_reports(series)
     values |= _mobility(places, dates)
     values |= _vaccination(series, dates, values["population"], given, warnings)

@@ -10,11 +10,11 @@ import numpy as np
 from jaxepi.core.daily import Daily
 from jaxepi.core.model import Values
 from jaxepi.core.parameters import is_traced
+from jaxepi.models.imf.presets import SEED
 
 if TYPE_CHECKING:
     from jaxepi.models.imf.model import IMF
 
-SEED = 1e-5
 NEW_ADVANTAGE = 0.5  # the paper's guess for each new variant
 
 

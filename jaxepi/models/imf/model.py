@@ -48,7 +48,7 @@ class IMF(Model):
     mobility_elasticity: Any = parameter(US["mobility_elasticity"], "elasticity", "Response of contacts to mobility",
         range=(0, 4), typical=(0.1, 1.5), symbol="α")
     initial_contagion: Any = parameter(US["initial_contagion"], "per contact", "Risk of infection before people take care",
-        range=SHARE, typical=(0.1, 0.26), symbol="β₀")
+        range=SHARE, typical=(0.1, 0.3), symbol="β₀")
     careful_contagion: Any = parameter(US["careful_contagion"], "per contact", "Risk of infection once people take care",
         range=SHARE, typical=(0.045, 0.11), symbol="βs")
     learning_rate: Any = parameter(US["learning_rate"], "per day", "Speed at which people learn to take care",
@@ -63,8 +63,8 @@ class IMF(Model):
     advantage: Any = parameter(US["advantage"], "share", "Extra transmissibility over the variant before",
         range=(-1, 10), typical=(0.1, 1), axes=VARIANT, symbol="Ψ")
     arrival_day: Any = parameter(US["arrival_day"], "day", "Start of the two weeks in which a variant is seeded", axes=VARIANT)
-    seed_share: Any = parameter((0, lineage.SEED, lineage.SEED), "share", "People whom the seeding exposes (an assumption)",
-        range=SHARE, typical=(1e-7, 1e-3), axes=VARIANT)
+    seed_share: Any = parameter(US["seed_share"], "share", "People whom the seeding exposes",
+        range=SHARE, typical=(1e-7, 1e-4), axes=VARIANT)
     vaccine_escape: Any = parameter(US["vaccine_escape"], "share", "Risk of infection when vaccinated, relative to when not",
         range=SHARE, typical=(0.1, 0.7), axes=VARIANT, symbol="ω")
 
@@ -72,7 +72,7 @@ class IMF(Model):
     testing_rate: Any = parameter(0.001, "per day", "People tested at random (an assumption)", range=SHARE, typical=(0, 0.1), symbol="q")
     recovery_rate: Any = parameter(0.12, "per day", "Rate at which sickness ends", range=SHARE, typical=(0.07, 0.2), symbol="θ")
     waning_rate: Any = parameter(1 / 200, "per day", "Loss of immunity after an infection", range=SHARE, typical=(0.001, 0.01), symbol="κ")
-    vaccine_waning_rate: Any = parameter(0, "per day", "Loss of a vaccine's protection", range=SHARE, typical=(0, 0.01))
+    vaccine_waning_rate: Any = parameter(0, "per day", "Loss of a vaccine's protection, after which people queue again", range=SHARE, typical=(0, 0.01))
 
     fatality: Any = parameter(US["fatality"], "share", "Infections of the unvaccinated that end in death",
         range=SHARE, typical=(3e-4, 0.05), axes=GROUP, symbol="δ")
@@ -83,6 +83,7 @@ class IMF(Model):
     icu_beds: Any = parameter(30, "per 100,000 people", "Intensive care beds (an assumption)", range=(1e-3, inf), typical=(5, 60))
     strain_fatality_rise: Any = parameter(0.2, "share", "Rise in fatality at half ICU occupancy; it grows with occupancy squared",
         range=POSITIVE, typical=(0, 0.4), symbol="K")
+    strain_ceiling: Any = parameter(1, "share of capacity", "Occupancy at which it stops growing; the paper has no such limit", range=POSITIVE)
     strain_width: Any = parameter(0.05, "share of capacity", "Occupancy over which that rise sets in", range=(1e-9, 1))
 
     projection_day: Any = parameter(day_number(PROJECTION_DATE), "day", "First day after the records of mobility and vaccination")
@@ -182,7 +183,6 @@ class IMF(Model):
 
     def declaration(self, name: str) -> Parameter:
         declared = super().declaration(name)
-        declared = dataclasses.replace(declared, range=fitting.BOUNDS.get(name, declared.range))
         return dataclasses.replace(declared, typical=fitting.TYPICAL.get(name, declared.typical))
 
     def check(self) -> None:
@@ -193,8 +193,8 @@ class IMF(Model):
         doubts = []
         if summary["peak_icu_share"] > 1 and np.any(on_day(self, 0).strain_fatality_rise):
             doubts.append(
-                "Intensive care overflows, where fatality grows with the square of occupancy. "
-                "Deaths then depend much on icu_beds, which is an assumption unless you set it."
+                "Intensive care overflows, so deaths depend on icu_beds, strain_fatality_rise and "
+                "strain_ceiling, which are assumptions unless you set them."
             )
         if summary["mobility_cut"] >= MOST_CUT:
             doubts.append(

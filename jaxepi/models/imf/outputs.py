@@ -16,7 +16,7 @@ OUTPUTS = {
     "breakthrough_share": Output("share of new infections", "Infections of the vaccinated"),
     "peak_icu_share": Output("share of capacity", "Highest ICU occupancy"),
     "icu_share": Output("share of capacity", "ICU occupancy"),
-    "coverage": Output("share of the population", "Ever vaccinated"),
+    "coverage": Output("share of the population", "Vaccination coverage"),
     "vaccinations": Output("people", "Newly protected by a vaccine", GROUP, count=True),
     "vaccinations_unused": Output("people", "Vaccinations that nobody would take", count=True),
     "mobility": Output("change from normal", "Mobility"),

@@ -11,6 +11,7 @@ from jaxepi.core.daily import Daily
 FIRST_DATE = datetime.date(2020, 2, 15)  # the first day of Google's mobility reports
 PROJECTION_DATE = datetime.date(2021, 7, 19)
 LAST_DATE = datetime.date(2022, 12, 31)
+SEED = 1e-5  # of the population, for a variant whose date is fitted or chosen
 
 
 def day_number(date: str | datetime.date) -> int:
@@ -61,6 +62,14 @@ PAPER: dict[str, dict[str, Any]] = {
 }
 
 # fmt: off
+# Section V. It gives no day for Alpha or P1, nor the size of any seed.
+PAPER_VARIANTS: dict[str, dict[str, Any]] = {
+    "GB": {"arrival_day": (0, day_number("2020-09-20"), day_number("2021-06-01")), "advantage[third]": 0.5},
+    "US": {"arrival_day": (0, day_number("2020-10-15"), day_number("2021-06-01")), "advantage[third]": 0.5},
+    "BR": {"arrival_day": (0, day_number("2020-11-15"), day_number("2021-05-25")), "advantage[third]": 1.1},
+}
+PAPER_FREE = ("contacts", "initial_infected", "mobility_elasticity", "season_amplitude", "advantage[second]", "seed_share[second]", "seed_share[third]")
+
 # Stylised paths, not data: a lockdown, a partial recovery, a second dip, and a steady campaign.
 SKETCHES: dict[str, dict[str, Any]] = {
     "GB": {
@@ -80,12 +89,32 @@ SKETCHES: dict[str, dict[str, Any]] = {
     },
 }
 
-# What the paper leaves out, rounded from a fit on the stylised paths: experiments/imf_presets.py.
+# `PAPER_FREE`, fitted to JHU's deaths up to 18 July 2021 on the stylised paths, and rounded.
 FITTED: dict[str, dict[str, Any]] = {
-    "GB": {"contacts": 2.0, "mobility_elasticity": 0.4, "season_amplitude": 0.2, "initial_infected": 1e-5, "advantage": (0, 0.33, 0.5), "arrival_day": (0, 218, 440)},
-    "US": {"contacts": 2.7, "mobility_elasticity": 1.0, "season_amplitude": 0.1, "initial_infected": 1e-5, "advantage": (0, 0.33, 0.5), "arrival_day": (0, 243, 440)},
-    "BR": {"contacts": 2.4, "mobility_elasticity": 0.3, "season_amplitude": 0.1, "initial_infected": 1e-5, "advantage": (0, 0.33, 0.5), "arrival_day": (0, 274, 440)},
+    "GB": {"contacts": 2.58, "initial_infected": 8.7e-8, "mobility_elasticity": 0.843, "season_amplitude": 0.098,
+           "advantage": (0, 0.149, 0.5), "seed_share": (0, 3e-4, 3e-4)},
+    "US": {"contacts": 3.98, "initial_infected": 1.75e-8, "mobility_elasticity": 1.97, "season_amplitude": 0.065,
+           "advantage": (0, 0.312, 0.5), "seed_share": (0, 5.1e-7, 3.1e-7)},
+    "BR": {"contacts": 2.17, "initial_infected": 2.7e-6, "mobility_elasticity": 0.398, "season_amplitude": 0,
+           "advantage": (0, 0.266, 1.1), "seed_share": (0, 3e-4, 6.2e-5)},
 }
 # fmt: on
 
-PRESETS = {country: PAPER[country] | SKETCHES[country] | FITTED[country] for country in PAPER}
+PRESETS = {
+    country: PAPER[country]
+    | SKETCHES[country]
+    | FITTED[country]
+    | {"arrival_day": later["arrival_day"]}
+    for country, later in PAPER_VARIANTS.items()
+}
+
+# Where a country with data starts before it is fitted: round values near the G20's medians.
+STARTING_GUESS: dict[str, Any] = {
+    "contacts": 2.7,
+    "initial_infected": 1e-6,
+    "mobility_elasticity": 0.6,
+    "season_amplitude": 0.15,
+    "advantage": (0, 0.4, 0.5),
+    "arrival_day": (0, day_number("2020-11-01"), day_number("2021-05-01")),
+    "seed_share": (0, SEED, SEED),
+}
