@@ -13,6 +13,7 @@ from typing import Any
 import jaxepi
 from jaxepi.batch.checkpoint import clear
 
+SHARED = Path(__file__).resolve().parents[2] / "shared"
 MODELS = ("ensemble", "baseline")
 
 
@@ -48,7 +49,7 @@ def run(files: dict[str, Any], dates: list[str] | None, out: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")  # fmt: skip
+    parser.add_argument("--shared", type=Path, default=SHARED)
     parser.add_argument("--hub", choices=("europe", "us"), help="Default: both.")
     parser.add_argument("--date", action="append", help="As in `jaxepi backtest`. Default: all.")
     arguments = parser.parse_args()

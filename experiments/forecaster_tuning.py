@@ -2,6 +2,8 @@
 
 Starts from the shipped constants, and prints the score before and after with the new values.
 No forecast date of 2022 is read, so that year remains a test.
+
+Usage: python experiments/forecaster_tuning.py --out DIR [--shared DIR] [--steps N]
 """
 
 import argparse
@@ -23,6 +25,7 @@ from jaxepi.inference.scoring import weighted_interval_score
 from jaxepi.models.forecaster import smoother
 from jaxepi.models.forecaster.window import Window, daily_counts, window_of
 
+SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATES = pd.date_range("2021-03-08", "2021-12-27", freq="W-MON")
 DYNAMICS = (
     *("death_delay", "dilution", "transmission_drift", "reversion_days", "momentum_gain"),
@@ -124,11 +127,14 @@ def tune(constants: dict[str, Any], tasks: Tasks, guesses: smoother.Guess, steps
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--shared", type=Path, default=Path(__file__).parents[2] / "shared")
-    parser.add_argument("--out", type=Path, default=Path("jaxepi-out/forecaster-tuning"))
+    parser.add_argument("--shared", type=Path, default=SHARED)
+    parser.add_argument("--out", type=Path, required=True)
     parser.add_argument("--steps", type=int, default=200)
     arguments = parser.parse_args()
-    tasks = read_tasks(arguments.shared / "data/forecasts/europe")
+    europe = arguments.shared / "data/forecasts/europe"
+    if not europe.is_dir():
+        parser.error(f"{europe} is missing. Point --shared at the folder with the hubs' files.")
+    tasks = read_tasks(europe)
     before, guesses = fit_all(shipped(), tasks)
     tuned = tune(shipped(), tasks, guesses, arguments.steps)
     print(pd.DataFrame({"shipped": shipped(), "tuned": jax.tree.map(lambda x: x.round(3), tuned)}))

@@ -212,10 +212,10 @@ def _told(remarks: pd.DataFrame, dates: int) -> list[str]:
     for (kind, _), alike in remarks.groupby([remarks["kind"], gist], sort=False):
         countries = [code for code in alike["country"].unique() if code]
         where = f" for {', '.join(countries[:8])}{', …' * (len(countries) > 8)}" * bool(countries)
-        what = "The fit was doubtful" if kind == DOUBT else f"No forecast was made{where}"
+        what = "There are doubts" if kind == DOUBT else "No forecast was made"
         first = alike.iloc[0]
         when = f"{alike['date'].nunique()} of {dates} dates, first {first['date']:%Y-%m-%d}"
-        told.append((kind == DOUBT, f"{what} on {when}: {first['message']}"))
+        told.append((kind == DOUBT, f"{what}{where} on {when}: {first['message']}"))
     doubts = [text for is_doubt, text in told if is_doubt][:MOST_DOUBTS]
     return [text for is_doubt, text in told if not is_doubt] + doubts
 

@@ -15,6 +15,10 @@ from jaxepi.data.forecasts import LEVELS, WEEK, week_end
 
 FAILURE, LEFT_OUT, DOUBT = "failure", "left out", "doubt"
 STARTS = 4
+STALEST = 5 * WEEK
+_UNMATCHED = (
+    "The model is not fitted to {}, so their bands lack the noise of reporting. Try --recalibrate."
+)
 
 
 @runtime_checkable
@@ -55,6 +59,7 @@ class Round:
             return tidy({}, ends), [Remark(LEFT_OUT, "", str(error))]
         for case in study.baselines():
             country = case.country or UNNAMED
+            remarks += [Remark(DOUBT, country, text) for text in case.warnings]
             try:
                 quantiles = predict(case)
             except InputError as error:
@@ -63,7 +68,7 @@ class Round:
             if np.isfinite(quantiles).all():
                 found[country] = quantiles
             else:
-                remarks.append(Remark(FAILURE, country, "The forecast is not a finite number."))
+                remarks.append(Remark(FAILURE, country, "The fit failed numerically."))
         return tidy(found, ends), remarks
 
     def _predictor(self, study: Study, ends: pd.DatetimeIndex, remarks: list[Remark]) -> Any:
@@ -77,14 +82,23 @@ class Round:
         of_the_data = tuple(study.warnings) + tuple(w for c in study.cases for w in c.warnings)
         doubts = [text for text in posterior.warnings if not text.endswith(of_the_data)]
         remarks += [Remark(DOUBT, "", text) for text in doubts]
+        if self.target not in posterior.options["match"]:
+            remarks.append(Remark(DOUBT, "", _UNMATCHED.format(self.target)))
         return lambda case: self._from_draws(posterior, case, ends)
 
     def _from_draws(self, posterior: Any, case: Case, ends: pd.DatetimeIndex) -> np.ndarray:
         assert case.observed is not None
-        last = _dates(case.observed.dropna(how="all").index).max()
-        # Rounded up, so that one compiled program serves any day of the week.
-        days = 7 * ((ends[-1] - last).days // 7 + 2)
-        daily = posterior.simulate(case.country, self.target, days=days, noise=True)
+        if case.country in posterior.study.unusable:
+            raise InputError(posterior.study.unusable[case.country])
+        if all(drawn.country != case.country for drawn in posterior.countries):
+            return np.array(np.nan)
+        last = _dates(case.observed.filter([self.target]).dropna().index).max()
+        if pd.isna(last) or ends[0] - last > STALEST:
+            raise InputError(f"The {self.target} end too long before the forecast date.")
+        # A week to spare, for a model that is fitted to a series that ends earlier.
+        days = (ends[-1] - last).days + 7
+        noise = self.target in posterior.options["match"]
+        daily = posterior.simulate(case.country, self.target, days=days, noise=noise)
         return quantiles_of_weeks(daily.set_axis(_dates(daily.index)), ends)
 
 

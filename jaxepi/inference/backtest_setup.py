@@ -8,16 +8,15 @@ from typing import Any
 import pandas as pd
 
 from jaxepi.core.errors import InputError, unknown
-from jaxepi.core.model import Model
+from jaxepi.core.result import Result
 from jaxepi.core.scan import available_columns
 from jaxepi.core.study import Study
 from jaxepi.data.dataset import COUNT_SERIES, UNNAMED
 from jaxepi.data.download import cached_sources
 from jaxepi.inference.backtest_history import History
 from jaxepi.inference.scoring import several
-from jaxepi.models import catalog
 from jaxepi.models.config import READING, read_config, read_fit
-from jaxepi.models.prepare import ModelLike, prepare
+from jaxepi.models.prepare import ModelLike, as_study, prepare
 
 # A backtest forecasts what will happen, for as long as `weeks` says.
 _NOT_USED = ("end", "days", "scenario")
@@ -36,8 +35,10 @@ class Setup:
     @classmethod
     def of(cls, model: ModelLike, data: Any, settings: Mapping[str, Any]) -> "Setup":
         settings = {name: value for name, value in settings.items() if value is not None}
-        if isinstance(model, Study):
-            model, settings = _source_of(model), {"config": model.settings, **settings}
+        if isinstance(model, Study | Result):
+            given = as_study(model)
+            data = given.origin.get("data") if data is None else data
+            model, settings = given.origin["model"], {"config": given.settings, **settings}
         ignored = [name for name in _NOT_USED if settings.pop(name, None) is not None]
         written = _written(settings)
         sources = several(data) or several(written.get("data")) or tuple(cached_sources())
@@ -50,7 +51,10 @@ class Setup:
         history = History.read(sources, countries=written.get("country"), **reading)
         study = prepare(model, data=history.latest, **settings)
         files = [str(Path(s).resolve()) for s in sources if isinstance(s, str | Path)]
-        study = dataclasses.replace(study, settings={**study.settings, "data": files})
+        # No forecast uses these cases, so their doubts are not the backtest's.
+        cases = tuple(dataclasses.replace(case, notes=(), warnings=()) for case in study.cases)
+        recorded, origin = {**study.settings, "data": files}, {"model": model, "data": sources}
+        study = dataclasses.replace(study, cases=cases, settings=recorded, origin=origin)
         notes = [f"--{name} has no effect on a backtest." for name in ignored]
         return cls(model, settings, history, study, notes)
 
@@ -107,8 +111,3 @@ def _written(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings, filled in from their config and fit."""
     written = read_config(settings.get("config", {})) | dict(settings)
     return (read_fit(written["fit"]) if "fit" in written else {}) | written
-
-
-def _source_of(study: Study) -> str | Model:
-    name = study.settings.get("model", "")
-    return name if name in catalog.MODELS or Path(name).is_file() else study.baselines()[0].model

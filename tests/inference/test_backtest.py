@@ -140,6 +140,24 @@ def test_a_country_that_starts_late_is_left_out_only_at_first(vintages):
     assert "No forecast was made for NA on 2 of 3 dates" in found.warnings[0]
 
 
+def test_any_fitted_model_is_backtested_through_its_posterior():
+    model = jaxepi.FlowModel(
+        compartments={"S": 100_000, "I": 50, "R": 0},
+        parameters={"beta": 0.25, "gamma": 0.15},
+        flows=[
+            {"from": "S", "to": "I", "rate": "beta * I / N"},
+            {"from": "I", "to": "R", "rate": "gamma"},
+        ],
+        days=90,
+    )
+    cases = np.random.default_rng(0).poisson(jaxepi.trajectory(model)["infections"])
+    data = pd.DataFrame({"date": DAYS[:90], "new_cases": cases})
+    found = jaxepi.backtest(model.replace(beta=0.3), data, dates="2021-02-15", free="beta")
+    assert found.options["target"] == "cases"
+    np.testing.assert_allclose(found.paths["median"], found.paths["truth"], rtol=0.06)
+    assert found.paths["truth"].between(found.paths["low_95"], found.paths["high_95"]).all()
+
+
 @pytest.mark.parametrize(
     ("options", "message"),
     [

@@ -10,16 +10,24 @@ from jaxepi.cli.tool import CHECKPOINT, tool
 
 _WHEN, _SCORES = "What to forecast", "Scoring"
 
-# fmt: off
-Dates = Annotated[list[str] | None, option("--date", "DATE", "A forecast date, `latest`, FIRST:LAST (weekly) or FIRST:LAST:WEEKS; repeatable. Default: the Mondays of the rivals or vintages, else the last eight.", _WHEN)]
+_DATES = (
+    "A forecast date, `latest`, FIRST:LAST (weekly) or FIRST:LAST:WEEKS; repeatable. "
+    "Default: the Mondays of the rivals or vintages, else the last eight."
+)
+_TARGET = "The count to forecast. Default: deaths, else cases."
+_RECALIBRATE = "Stretch each round's bands to suit the errors of earlier rounds."
+_RIVALS = "A file or folder of hub forecasts; repeatable."
+_TRUTH = "What to score against. Default: the last version of --data."
+_BASELINE = "The rival that scores are divided by. Default: the one so named, else a flat forecast."
+
+Dates = Annotated[list[str] | None, option("--date", "DATE", _DATES, _WHEN)]
 Weeks = Annotated[int | None, option("--weeks", "N", "Weeks to forecast. Default: 4.", _WHEN)]
-Target = Annotated[str | None, option("--target", "SERIES", "The count to forecast. Default: deaths, else cases.", _WHEN)]
-Recalibrate = Annotated[bool, option("--recalibrate", None, "Stretch each round's bands to suit the errors of earlier rounds.", _WHEN)]
-Rivals = Annotated[list[Path] | None, option("--rival", "PATH", "A file or folder of hub forecasts; repeatable.", _SCORES)]
-Truth = Annotated[list[Path] | None, option("--truth", "PATH", "What to score against. Default: the last version of --data.", _SCORES)]
-Baseline = Annotated[str | None, option("--baseline", "NAME", "The rival that scores are divided by. Default: the one so named, else a flat forecast.", _SCORES)]
+Target = Annotated[str | None, option("--target", "SERIES", _TARGET, _WHEN)]
+Recalibrate = Annotated[bool, option("--recalibrate", None, _RECALIBRATE, _WHEN)]
+Rivals = Annotated[list[Path] | None, option("--rival", "PATH", _RIVALS, _SCORES)]
+Truth = Annotated[list[Path] | None, option("--truth", "PATH", _TRUTH, _SCORES)]
+Baseline = Annotated[str | None, option("--baseline", "NAME", _BASELINE, _SCORES)]
 Draws = Annotated[int | None, option("--draws", "N", "Posterior draws on each date. Default: 500.")]
-# fmt: on
 
 
 @tool("backtest")

@@ -74,9 +74,9 @@ class Forecaster(Model):
     lockdown: Any = parameter(0, "intensity, 0 to 1", "Lockdown beyond the measures that the data reflect",
         range=SHARE, daily=True, symbol="L")
     lockdown_effect: Any = parameter(0.5, "share", "Transmission prevented by a full lockdown (illustrative)",
-        range=SHARE, typical=(0.3, 0.7), symbol="e")
+        range=SHARE, typical=(0.3, 0.7))
     lockdown_cost: Any = parameter(0.25, "share", "Output lost in a full lockdown (illustrative)",
-        range=SHARE, typical=(0.1, 0.4), symbol="c")
+        range=SHARE, typical=(0.1, 0.4))
     population: Any = parameter(1e7, "people", "Population, which only prices deaths against output", range=(1, inf))
     value_of_life: Any = parameter(100, "years of GDP per head", "Cost of a death", range=POSITIVE, typical=(5, 500))
     # fmt: on
