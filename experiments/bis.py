@@ -106,7 +106,9 @@ def figures_9_and_10(run: Run) -> Named:
     losses = page.by_country_and_scenario(shown, "output_loss_pct")
     yield "9", charts.bars("Output lost in 2021", "% of GDP", losses)
     losses = run.summary.pivot(index="country", columns="scenario", values="output_loss_pct")
-    axes = charts.chart("Output lost in 2021", "third wave, % of GDP", "reinfection, % of GDP", height=4.4)  # fmt: skip
+    axes = charts.chart(
+        "Output lost in 2021", "third wave, % of GDP", "reinfection, % of GDP", height=4.4
+    )
     points, advanced = losses[["reinfection", "third-wave"]], losses.index.isin(ALL_ADVANCED)
     axes.plot(*points[advanced].to_numpy().T, "o", ms=4, label="advanced economies")
     axes.plot(*points[~advanced].to_numpy().T, "s", ms=4, label="emerging markets")
@@ -140,7 +142,9 @@ def comparison(reference: Path, published: Run, corrected: Run) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, required=True)
-    parser.add_argument("--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared")  # fmt: skip
+    parser.add_argument(
+        "--shared", type=Path, default=Path(__file__).resolve().parents[2] / "shared"
+    )
     arguments = parser.parse_args()
     reference, out = arguments.shared / "reference/bis", arguments.out
     if not reference.is_dir():

@@ -25,10 +25,13 @@ class Tradeoff(NamedTuple):
     mobility_sensitivity: Any
     residual: Any
 
+    def rate_from(self, mobility: Any) -> Any:
+        """γᵐ [2.15]."""
+        return self.base_infection_rate * exponential_contacts(mobility, self.mobility_sensitivity)
+
     def infection_rate(self, mobility: Any) -> Any:
-        """γ [2.14, 2.15]."""
-        contacts = exponential_contacts(mobility, self.mobility_sensitivity)
-        return self.base_infection_rate * contacts + self.residual
+        """γ [2.14]."""
+        return self.rate_from(mobility) + self.residual
 
     def deaths(self, mobility: Any) -> Any:
         """Δd̃ [2.23]: the deaths a head that follow from this mobility."""

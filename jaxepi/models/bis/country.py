@@ -84,7 +84,9 @@ def read_country(request: Request, code: str) -> Country:
     counts = series.common_days(counts, mobility, remarks)
     population = _population(request, code, counts["cumulative_cases"].iloc[0])
     days = pd.DatetimeIndex(counts.index)
-    protected = series.protected_people(table.loc[: days[-1]], population, request.as_published, remarks)  # fmt: skip
+    protected = series.protected_people(
+        table.loc[: days[-1]], population, request.as_published, remarks
+    )
     stale_days = _stale_days(protected, days[-1], remarks)
     calendar = _on_calendar(mobility, days)
     observed = counts.assign(

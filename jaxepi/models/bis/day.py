@@ -12,7 +12,6 @@ from jaxepi.models.bis.choice import Tradeoff
 from jaxepi.models.bis.equations import People
 from jaxepi.models.bis.sample import SMOOTHING_DAYS
 from jaxepi.models.parts.economy import mobility_share_lost
-from jaxepi.models.parts.mobility import exponential_contacts
 
 if TYPE_CHECKING:
     from jaxepi.models.bis.model import BIS
@@ -32,9 +31,28 @@ class State(NamedTuple):
     underlying_death_probability: Any
     mobility_weight: Any
     sample_deaths: Any
+    """Confirmed deaths at the end of the sample."""
     planned: Any
     """People protected, had every planned vaccination found a susceptible person."""
     yearly_loss: tuple[Any, ...]
+
+
+class Today(NamedTuple):
+    mobility: Any
+    infection_rate: Any
+    mobility_infection_rate: Any
+    death_probability: Any
+    fatality_relief: Any
+    residual: Any
+    """The projected γᵈ, without any lasting addition."""
+    deaths_at_stake: Any
+
+
+REPORTED_RATES = Today._fields[:5]
+REPORTED_STATES = (
+    *("susceptible", "exposed", "infectious", "isolated", "recovered", "dead", "vaccinated"),
+    *("cumulative_cases", "cumulative_deaths"),
+)
 
 
 def initial_state(model: "BIS") -> State:
@@ -53,79 +71,78 @@ def initial_state(model: "BIS") -> State:
 
 def step(model: "BIS", state: State, day: Any) -> tuple[State, Values]:
     """A row holds the day's opening state and the day's flows."""
-    people, ahead = state.people, day - model.sample.last_day  # h
-    projected, active = ahead > 0, day >= model.sample.first_day
-    relief = _vaccine_relief(model, people)
+    ahead, active = day - model.sample.last_day, day >= model.sample.first_day  # ahead is h
     state = state._replace(mobility_weight=_mobility_weight(model, state, ahead))
-    tradeoff = _tradeoff(
-        model, people, relief * state.underlying_death_probability, _residual(model, state, ahead)
-    )
-    mobility = jnp.where(projected, _mobility(model, state, tradeoff), model.sample.mobility)
-    explained = model.base_infection_rate * exponential_contacts(
-        mobility, model.mobility_sensitivity
-    )
-    rate = jnp.where(
-        projected,
-        jnp.maximum(explained + tradeoff.residual, 0.0),
-        equations.filtered_infection_rate(model, people),
-    )
-    fatality = jnp.where(
-        projected,
-        relief * state.underlying_death_probability,
-        equations.filtered_death_probability(model, people),
-    )
+    today = _today(model, state, ahead)
     planned = jnp.where(ahead >= 0, _planned_vaccinations(model, state.planned, day), 0.0)
-    escape = jnp.where(ahead >= 2, model.escape_rate, 0.0)
     tomorrow, flows = equations.advance(
         model,
-        people,
-        rate,
-        fatality,
+        state.people,
+        today.infection_rate,
+        today.death_probability,
         jnp.where(ahead >= 0, planned, model.sample.vaccinations),
-        jnp.maximum(model.waning_rate, escape),
+        jnp.maximum(model.waning_rate, jnp.where(ahead >= 2, model.escape_rate, 0.0)),
     )
-    losses = _losses_by_year(model, mobility, day)
-    remembered = _remember(state, ahead, rate - explained, fatality, relief)
-    next_state = remembered._replace(
-        people=people.moved_to(tomorrow, active),
-        residual=jnp.where(
-            projected, tradeoff.residual - model.extra_infection_rate, remembered.residual
-        ),
+    losses = _losses_by_year(model, today.mobility, day)
+    next_state = _remember(state, today, ahead)._replace(
+        people=state.people.moved_to(tomorrow, active),
         planned=state.planned + planned,
         yearly_loss=tuple(map(jnp.add, state.yearly_loss, losses)),
     )
-    harm = model.life_weight * tradeoff.deaths(mobility) ** 2 / state.mobility_weight
+    counts = {name: jnp.where(active, flow, 0.0) for name, flow in flows._asdict().items()}
+    outputs = _outputs(model, state, today, ahead > 0)
+    return next_state, outputs | counts | {"output_loss_pct": sum(losses), "active": active}
+
+
+def _today(model: "BIS", state: State, ahead: Any) -> Today:
+    people, relief = state.people, _vaccine_relief(model, state.people)
+    fatality = relief * state.underlying_death_probability
+    residual = _residual(model, state, ahead)
+    tradeoff = _tradeoff(model, people, fatality, residual + model.extra_infection_rate)
+    mobility = jnp.where(ahead > 0, _mobility(model, state, tradeoff), model.sample.mobility)
+    rate = jnp.maximum(tradeoff.infection_rate(mobility), 0.0)
+    return Today(
+        mobility=mobility,
+        infection_rate=jnp.where(ahead > 0, rate, equations.filtered_infection_rate(model, people)),
+        mobility_infection_rate=tradeoff.rate_from(mobility),
+        death_probability=jnp.where(
+            ahead > 0, fatality, equations.filtered_death_probability(model, people)
+        ),
+        fatality_relief=relief,
+        residual=residual,
+        deaths_at_stake=tradeoff.deaths(mobility),
+    )
+
+
+def _outputs(model: "BIS", state: State, today: Today, projected: Any) -> Values:
+    harm = model.life_weight * today.deaths_at_stake**2 / state.mobility_weight
     previous = jnp.where(projected, state.residual, model.sample.previous_residual)
-    return next_state, {
-        **{name: jnp.where(active, flow, 0.0) for name, flow in flows._asdict().items()},
-        **{name: getattr(people, name) for name in model.REPORTED_STATES},
-        "mobility": mobility,
-        "output_loss_pct": sum(losses),
-        "welfare_loss": jnp.where(projected, harm + mobility**2, 0.0),
-        "infection_rate": rate,
-        "mobility_infection_rate": explained,
+    fitted = jnp.where(projected, today.infection_rate, today.mobility_infection_rate)
+    return {
+        **{name: getattr(state.people, name) for name in REPORTED_STATES},
+        **{name: getattr(today, name) for name in REPORTED_RATES},
+        "fitted_infection_rate": fitted,
         "expected_residual": model.persistence * previous,
-        "death_probability": fatality,
-        "fatality_relief": relief,
+        "welfare_loss": jnp.where(projected, harm + today.mobility**2, 0.0),
         "projected": projected,
-        "active": active,
     }
 
 
-def _remember(state: State, ahead: Any, residual: Any, fatality: Any, relief: Any) -> State:
+def _remember(state: State, today: Today, ahead: Any) -> State:
     """What the projection takes over from the sample's last days."""
-    reach = SMOOTHING_DAYS // 2
+    filtered = today.infection_rate - today.mobility_infection_rate
     # A centred mean that is reflected at the last day counts most of its days twice.
-    weight = jnp.clip(2 * (ahead + reach) + 1, 0.0, 2.0) / SMOOTHING_DAYS
-    underlying = jnp.maximum(fatality / jnp.maximum(relief, 1e-9), LEAST_DEATH_PROBABILITY)
+    weight = jnp.clip(2 * ahead + SMOOTHING_DAYS, 0.0, 2.0) / SMOOTHING_DAYS
+    underlying = today.death_probability / jnp.maximum(today.fatality_relief, 1e-9)
+    underlying = jnp.maximum(underlying, LEAST_DEATH_PROBABILITY)
     return state._replace(
-        residual=state.residual + weight * residual,
-        sample_deaths=jnp.where(ahead <= 1, state.people.cumulative_deaths, state.sample_deaths),
-        last_residual=residual,
-        last_death_probability=fatality,
+        residual=jnp.where(ahead > 0, today.residual, state.residual + weight * filtered),
+        last_residual=filtered,
+        last_death_probability=today.death_probability,
         underlying_death_probability=jnp.where(
             ahead == 0, underlying, state.underlying_death_probability
         ),
+        sample_deaths=jnp.where(ahead <= 1, state.people.cumulative_deaths, state.sample_deaths),
     )
 
 
@@ -165,7 +182,7 @@ def _residual(model: "BIS", state: State, ahead: Any) -> Any:
     holding = started(ahead, start) - started(ahead, start + model.shock_days)
     kept = model.persistence + holding * (1 - model.persistence)
     noise = model.shock_volatility * model.noise
-    return kept * (state.residual + arrival * model.shock) + noise + model.extra_infection_rate
+    return kept * (state.residual + arrival * model.shock) + noise
 
 
 def _mobility(model: "BIS", state: State, tradeoff: Tradeoff) -> Any:

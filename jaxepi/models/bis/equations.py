@@ -54,10 +54,9 @@ def initial_people(model: "BIS") -> People:
     dead = sample.initial_deaths / model.detection
     recovered = jnp.where(dead > 0, 5 * dead, 5 / model.detection)
     spreading = initial_multiple(model) * sick
-    others = (spreading, spreading, *isolated, recovered, dead, sample.initial_protected)
-    return People(
-        model.population - sum(others), *others, sample.initial_cases, sample.initial_deaths
-    )
+    others = [spreading, spreading, *isolated, recovered, dead, sample.initial_protected]
+    counters = [sample.initial_cases, sample.initial_deaths]
+    return People._make([model.population - sum(others), *others, *counters])
 
 
 def initial_multiple(model: "BIS") -> Any:
@@ -125,7 +124,7 @@ def advance(
     exits = [rate * group for rate, group in zip(exit_rates, people[3:9], strict=True)]
     entries = _isolate(model, isolating, death_probability)
     flows = Flows(infections, vaccinations, model.detection * isolating, exits[1] + exits[2])
-    tomorrow = People(
+    tomorrow = [
         at_risk - vaccinations,
         people.exposed - onsets + infections,
         people.infectious - isolating + onsets,
@@ -135,8 +134,8 @@ def advance(
         still_vaccinated + vaccinations,
         people.cumulative_cases + flows.cases,
         people.cumulative_deaths + flows.deaths,
-    )  # fmt: skip
-    return tomorrow, flows
+    ]
+    return People._make(tomorrow), flows
 
 
 def _isolate(model: "BIS", sick: Any, death_probability: Any) -> list[Any]:

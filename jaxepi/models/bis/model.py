@@ -37,6 +37,9 @@ OUTPUTS = {
     "mobility": Output("change from normal", "Mobility"),
     "infection_rate": Output("per day", "Infection rate"),
     "mobility_infection_rate": Output("per day", "Infection rate due to mobility"),
+    "fitted_infection_rate": Output(
+        "per day", "Infection rate: fitted to mobility, then projected"
+    ),
     "expected_residual": Output("per day", "Rest of the infection rate, expected a day before"),
     "death_probability": Output("share of infections", "Death probability"),
     "fatality_relief": Output("ratio", "Death probability relative to random vaccination"),
@@ -56,15 +59,11 @@ OUTPUTS = {
 class BIS(Model):
     """An SEIR model filtered from a country's data, in which society then chooses its mobility.
 
-    P. Rungcharoenkitkul (2021), "Macroeconomic consequences of pandexit", BIS Working Paper 932.
+    P. Rungcharoenkitkul (2021), "Macroeconomic consequences of pandexit".
     `BIS()` is a synthetic country; `prepare("bis", data=...)` gives real ones, estimated.
     """
 
     name: ClassVar[str] = "bis"
-    REPORTED_STATES: ClassVar[tuple[str, ...]] = (
-        "cumulative_cases", "cumulative_deaths", "susceptible", "exposed", "infectious",
-        "isolated", "recovered", "dead", "vaccinated",
-    )  # fmt: skip
 
     days: int = days_option(731)
     first_date: Any = eqx.field(default="2020-01-01", kw_only=True)
@@ -74,7 +73,7 @@ class BIS(Model):
     """Standard normal draws for ε in [2.16]: see `with_noise`."""
 
     loss_year: int = option(2021, "The year of output_loss_pct; with data, that of their last day", range=(1, 9999))  # fmt: skip
-    as_published: bool = option(False, "Choose mobility on the original program's grid, and so on")
+    as_published: bool = option(False, "Keep the original program's faults: use --as-published")
 
     # fmt: off
     vaccination_pace: Any = parameter(1, "share of plan", "Part of the contracts, or of the recent or given pace, that is used",
@@ -194,7 +193,7 @@ class BIS(Model):
             over=("mobility",),
             free=("base_infection_rate", "mobility_sensitivity", "persistence"),
             match={
-                "infection_rate": {"output": "mobility_infection_rate", "family": "least_squares"},
+                "infection_rate": {"output": "fitted_infection_rate", "family": "least_squares"},
                 "smoothed_residual": {"output": "expected_residual", "family": "least_squares"},
             },
         )

@@ -1,4 +1,4 @@
-"""From one country's tidy series to the daily cases, deaths, mobility and protection of a sample."""
+"""From one country's tidy series to daily cases, deaths, mobility and protection."""
 
 from dataclasses import dataclass, field
 

@@ -4,10 +4,10 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from benchmarks import bis_numpy
 from scipy import optimize
 
 import jaxepi
+from benchmarks import bis_numpy
 from jaxepi.batch.simulate import run_models
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
