@@ -128,7 +128,10 @@ def _by_country(cases: "tuple[Case, ...]", attribute: str) -> list[str]:
     for case in cases:
         for message in getattr(case, attribute):
             countries.setdefault(message, {})[case.country] = None
-    return [
-        message if None in codes else f"{', '.join(map(str, codes))}: {message}"
-        for message, codes in countries.items()
-    ]
+    everywhere = len({case.country for case in cases})
+
+    def led(message: str, codes: Mapping[str | None, None]) -> str:
+        where = "Every country" if len(codes) == everywhere > 2 else ", ".join(map(str, codes))
+        return message if None in codes else f"{where}: {message}"
+
+    return [led(message, codes) for message, codes in countries.items()]

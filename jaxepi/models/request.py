@@ -99,9 +99,7 @@ class Request:
             model, last_day = model.replace(first_date=None), observed.index.max()
         else:
             first_date = self.values(place).get("first_date", model.first_date)
-            model = model.replace(
-                first_date=observed.index[0] if first_date is None else first_date
-            )
+            model = model.replace(first_date=_start(observed) if first_date is None else first_date)
             last_day = model.day_of(observed.index[-1])
         country = None if place == "unnamed" else place
         model = self._timed(model, country, last_day + 1).prepared(observed, self.seed)
@@ -110,6 +108,15 @@ class Request:
     def _timed(self, model: Model, country: str | None, data_days: int) -> Model:
         model = model.replace(first_date=self.values(country).get("first_date", model.first_date))
         return model.replace(days=self.horizon(model.date_of(0), max(model.days, data_days)))
+
+
+def _start(observed: Any) -> Any:
+    """The first day that the data cover: a weekly count begins six days before its date."""
+    from jaxepi.data.dataset import COUNT_SERIES
+    from jaxepi.data.periods import count_periods
+
+    counts = [count_periods(observed[name]) for name in COUNT_SERIES if name in observed]
+    return min([observed.index[0], *(start for c in counts for start in c["start"][:1])])
 
 
 def _downloaded() -> list[Any]:
