@@ -8,6 +8,7 @@ import pytest
 import jaxepi
 from jaxepi import SEI
 from jaxepi.batch.simulate import run_models
+from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.scan import outcome
@@ -90,7 +91,7 @@ def test_gradients_reach_from_gdp_to_the_epidemic():
     names = [name for name, declared in model.declarations().items() if hasattr(declared, "unit")]
     values = {name: model.get(name) for name in names}
 
-    @jax.jit
+    @jit_for_batches  # compiles in half the time
     @jax.value_and_grad
     def loss(values):
         summary = outcome(model.replace(values))
@@ -101,10 +102,10 @@ def test_gradients_reach_from_gdp_to_the_epidemic():
         "r0", "dispersion", "clustering", "distancing", "distancing_effect", "hospitalisation",
         "beds_per_1000", "doses_per_day", "sales",
     ):  # fmt: skip
-        up, down = (loss(values | {name: values[name] * (1 + h)})[0] for h in (1e-6, -1e-6))
+        up, down = (loss(values | {name: values[name] * (1 + h)})[0] for h in (1e-4, -1e-4))
         slope = float((gradient[name] * values[name]).sum())
         assert slope != 0
-        assert slope == pytest.approx(float(up - down) / 2e-6, rel=1e-4, abs=1e-8), name
+        assert slope == pytest.approx(float(up - down) / 2e-4, rel=1e-4, abs=2e-9), name
 
     rng = np.random.default_rng(0)
     draws = [

@@ -6,10 +6,12 @@ import pytest
 
 from benchmarks import sei_numpy
 from jaxepi import SEI
+from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.scan import trajectory
 
 STAGES = ("exposed", "infected", "reexposed", "reinfected", "rerecovered")
 REGIONS = 3
+quick_trajectory = jit_for_batches(trajectory)  # compiles in half the time
 
 
 def random_country(seed, variants, **changes):
@@ -63,7 +65,7 @@ def random_country(seed, variants, **changes):
 
 
 def paths_of(model):
-    return jax.device_get(trajectory(model))
+    return jax.device_get(quick_trajectory(model))
 
 
 @pytest.mark.parametrize("variants", [1, 2, 3, 4])
