@@ -1,4 +1,4 @@
-"""How the forecaster's constants were chosen: by the gradient of its score on dates in 2021.
+"""Tune the forecaster's constants by the gradient of its score on the forecast dates of 2021.
 
 Starts from the shipped constants, and prints the score before and after with the new values.
 No forecast date of 2022 is read, so that year remains a test.

@@ -20,7 +20,6 @@ from jaxepi.core.result import safe_name
 from jaxepi.core.study import Study, plain
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import read_forecasts
-from jaxepi.data.reader import read_data
 from jaxepi.inference.backtest_history import forecast_dates
 from jaxepi.inference.backtest_result import Backtest, bands, model_output, weeks_observed
 from jaxepi.inference.backtest_round import DOUBT, FAILURE, LEFT_OUT, Remark, Round, tidy
@@ -93,7 +92,7 @@ def backtest(
     names = [] if others is None else list(others["model"].unique())
     baseline = choose_baseline([*names, FLAT], baseline)
     days = forecast_dates(several(dates), setup.history, plan.target, others)
-    outcomes = setup.history.latest if truth is None else read_data(truth)
+    outcomes = setup.truth(truth)
 
     own, remarks = _forecast(setup, plan, days, _store(checkpoint, setup, plan), scheduler)
     if recalibrate:
@@ -118,7 +117,7 @@ def backtest(
         observed=weeks_observed(paths, outcomes),
         options=plain(dataclasses.asdict(plan) | options),
         notes=setup.notes + _unscored(paths, (scores["model"] == name).sum()),
-        warnings=(setup.doubts() if len(scores) else []) + _told(remarks, len(days)),
+        warnings=_score_doubts(setup, paths, scores) + _told(remarks, len(days)),
     ).announced()
 
 
@@ -137,16 +136,17 @@ def _rivals(sources: Sequence[Any], target: str, own_name: str) -> pd.DataFrame 
 
 def _store(folder: str | Path | None, setup: Setup, plan: Round) -> Checkpoint:
     """Pieces are by date, so the dates may change; all that shapes a forecast may not."""
+    latest, vintages = setup.history.latest, setup.history.vintages
+    tables = [latest.table] if vintages is None else [latest.table, vintages.log]
     inputs = sorted(setup.study.checksums.values())
-    if setup.history.vintages is not None:
-        inputs.append(_digest(pd.util.hash_pandas_object(setup.history.vintages.log)))
+    inputs += [_digest(pd.util.hash_pandas_object(table)) for table in tables]
     inputs += [_digest(leaf) for leaf in jax.tree.leaves(setup.model) if np.ndim(leaf)]
     identity = {**setup.study.settings, **dataclasses.asdict(plan), "inputs": inputs}
     return Checkpoint(folder, identity)
 
 
 def _digest(values: Any) -> str:
-    return hashlib.sha256(np.ascontiguousarray(values)).hexdigest()
+    return hashlib.sha256(np.asarray(values).tobytes()).hexdigest()
 
 
 def _forecast(
@@ -175,7 +175,8 @@ def _forecast(
 
     with progress("Forecasting", len(waiting)) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # they come back as remarks
-        for position, (forecasts, remarks) in map_tasks(plan, tasks(), scheduler):
+        finished: Iterator[tuple[int, Any]] = map_tasks(plan, tasks(), scheduler)
+        for position, (forecasts, remarks) in finished:
             keep(started[position], forecasts, remarks)
     return _joined(plan, pieces)
 
@@ -218,6 +219,14 @@ def _told(remarks: pd.DataFrame, dates: int) -> list[str]:
         told.append((kind == DOUBT, f"{what}{where} on {when}: {first['message']}"))
     doubts = [text for is_doubt, text in told if is_doubt][:MOST_DOUBTS]
     return [text for is_doubt, text in told if not is_doubt] + doubts
+
+
+def _score_doubts(setup: Setup, paths: pd.DataFrame, scores: pd.DataFrame) -> list[str]:
+    if len(scores):
+        return setup.doubts()
+    if paths["truth"].notna().any():
+        return ["No place and week was forecast by every rival. Check their locations and dates."]
+    return []
 
 
 def _unscored(paths: pd.DataFrame, scored: int) -> list[str]:

@@ -29,7 +29,9 @@ class History:
     @classmethod
     def read(cls, sources: Sequence[Any], **reading: Any) -> "History":
         latest = read_data(list(sources), **reading)
-        logs = [source for source in sources if has_vintages(source)]
+        tables = [source for source in sources if isinstance(source, pd.DataFrame)]
+        # The checksums name every file that was read, also those inside folders.
+        logs = [source for source in (*latest.checksums, *tables) if has_vintages(source)]
         return cls(latest, read_vintages(logs, **reading).only(latest.countries) if logs else None)
 
     def known_on(self, date: pd.Timestamp) -> Dataset:

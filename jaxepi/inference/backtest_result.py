@@ -41,7 +41,7 @@ class Backtest(Result):
             last = self.latest()
             return (
                 f"Forecast weekly {target} up to {last['target_end_date'].max():%Y-%m-%d}. "
-                "None could be scored yet."
+                "None could be scored."
             )
         table = self.summary.set_index("model")
         own, baseline = table.loc[name], self.options["baseline"]

@@ -11,8 +11,9 @@ from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.result import Result
 from jaxepi.core.scan import available_columns
 from jaxepi.core.study import Study
-from jaxepi.data.dataset import COUNT_SERIES, UNNAMED
+from jaxepi.data.dataset import COUNT_SERIES, UNNAMED, Dataset
 from jaxepi.data.download import cached_sources
+from jaxepi.data.reader import read_data
 from jaxepi.inference.backtest_history import History
 from jaxepi.inference.scoring import several
 from jaxepi.models.config import READING, read_config, read_fit
@@ -90,6 +91,16 @@ class Setup:
         if asked is not None and asked not in usable:
             raise unknown("target", asked, usable)
         return asked or next((name for name in ("deaths", "cases") if name in usable), usable[0])
+
+    def truth(self, sources: Any) -> Dataset:
+        """What to score against. The options for reading the data apply if the files need them."""
+        if sources is None:
+            return self.history.latest
+        try:
+            return read_data(sources)
+        except InputError:
+            written = self.study.settings
+            return read_data(sources, **{key: written[key] for key in READING if key in written})
 
     def doubts(self) -> list[str]:
         """Ways in which later knowledge may have reached the forecasts."""

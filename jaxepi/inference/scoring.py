@@ -121,7 +121,7 @@ def choose_baseline(models: Sequence[str], asked: str | None) -> str:
 def several(value: Any) -> tuple[Any, ...]:
     if value is None:
         return ()
-    return tuple(value) if isinstance(value, list | tuple) else (value,)
+    return tuple(value) if isinstance(value, list | tuple | pd.Index | np.ndarray) else (value,)
 
 
 def _comparable(forecasts: pd.DataFrame) -> pd.DataFrame:

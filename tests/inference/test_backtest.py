@@ -130,6 +130,23 @@ def test_todays_forecast_from_the_command_line(cli, data, tmp_path):
     assert len(jaxepi.load(out).latest()) == 8
 
 
+def test_vintages_are_found_in_a_folder_beside_ordinary_data(data, vintages, result, tmp_path):
+    revised = vintages.assign(as_of=pd.Timestamp("2021-06-07"), new_deaths=999)
+    pd.concat([vintages, revised[revised["date"] < "2021-06-01"]]).drop(columns="new_cases").to_csv(
+        tmp_path / "log.csv", index=False
+    )
+    data.drop(columns="new_deaths").to_csv(tmp_path / "counts.csv", index=False)
+    found = jaxepi.backtest("forecaster", tmp_path, dates=MONDAYS)
+    pd.testing.assert_frame_equal(found.forecasts, result.forecasts)
+    assert "no vintages of cases, so" in found.warnings[0]
+
+
+def test_rivals_with_nothing_in_common_get_a_warning(vintages, result):
+    elsewhere = result.forecasts[result.forecasts["location"] == "DE"].assign(location="FR")
+    with pytest.warns(jaxepi.ResultWarning, match="forecast by every rival"):
+        assert jaxepi.backtest("forecaster", vintages, rivals=elsewhere).summary.empty
+
+
 def test_a_country_that_starts_late_is_left_out_only_at_first(vintages):
     late = vintages[(vintages["country"] == "DE") | (vintages["date"] >= "2021-04-01")]
     found = jaxepi.backtest("forecaster", late, dates=MONDAYS)

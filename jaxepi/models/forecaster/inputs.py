@@ -41,12 +41,15 @@ def _case(model: Forecaster, request: Request, country: str) -> Case:
     values: dict[str, Any] = {"first_date": first, "days": DAYS + (request.days or DAYS_AHEAD)}
     if request.end is not None:
         values["days"] = request.horizon(first, DAYS)
+    notes = _notes(counts)
     if population := request.dataset.fact(country, "population"):
         values["population"] = population
+    elif "population" not in request.values(country):
+        notes += (f"total_loss_pct assumes {model.population:,.0f} people. Set population.",)
     model = model.replace(values)
     model = model.replace(resolve(model, request.values(country))).fitted_to(counts)
     observed = series.loc[counts.index[0] : counts.index[-1]].filter(SERIES)
-    return Case(model, country, observed, notes=_notes(counts), warnings=_doubts(counts))
+    return Case(model, country, observed, notes=notes, warnings=_doubts(counts))
 
 
 def _notes(counts: pd.DataFrame) -> tuple[str, ...]:

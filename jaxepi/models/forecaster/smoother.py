@@ -29,7 +29,7 @@ USUAL_FATALITY = 0.01  # sets the scale of a series that the data lack
 
 
 class Errors(NamedTuple):
-    """Sizes of errors on the log scale, from `experiments/forecaster_tuning.py`."""
+    """Sizes of errors on the log scale. `experiments/forecaster_tuning.py` tunes them."""
 
     # Of a fitted week, for deaths and for cases.
     floor: Any = (0.078, 0.049)
@@ -98,8 +98,8 @@ def quantiles(errors: Errors, window: Window, guess: Guess, levels: Any) -> Any:
     roughness = window.target @ window.reports.roughness @ jnp.asarray(errors.ahead_roughness)
     noise = errors.ahead_floor**2 + roughness + errors.ahead_counting * jnp.exp(-guess.mean)
     spread = jnp.sqrt(errors.ahead_drift * guess.variance + noise)
-    normal = ndtri(levels)
-    shape = normal * (1 + jnp.where(normal < 0, *errors.tails) * normal**2)
+    normal, (lower, upper) = ndtri(levels), errors.tails
+    shape = normal * (1 + jnp.where(normal < 0, lower, upper) * normal**2)
     return jnp.maximum(jnp.exp(guess.mean[:, None] + spread[:, None] * shape) - OFFSET, 0)
 
 

@@ -1,6 +1,7 @@
 """The page of a backtest: scores against the rivals, and forecasts beside what happened."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import pandas as pd
 from matplotlib.figure import Figure
@@ -78,7 +79,7 @@ def _fans(country: str, rows: pd.DataFrame, observed: pd.Series) -> Figure:
     target = rows["target"].iloc[0].replace("_", " ")
     axes = charts.chart(place_name(country), f"{target} a week")
     axes.plot(observed.index, observed.to_numpy(), ".-", color="black", ms=3, lw=0.7, label="data")
-    style = {"color": charts.COLOURS[0], "lw": 0}
+    style: dict[str, Any] = {"color": charts.COLOURS[0], "lw": 0}
     for position, fan in enumerate(_apart(rows)):
         weeks, hidden = fan["target_end_date"], "_" * (position > 0)
         for size, alpha in ((95, 0.18), (50, 0.35)):
