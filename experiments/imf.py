@@ -16,6 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 import jaxepi
+from jaxepi.models.imf.elasticity import without_holidays
 from jaxepi.models.imf.presets import PAPER_FREE, PAPER_VARIANTS
 from jaxepi.report import charts
 from jaxepi.report.models.imf import loss_by_layer
@@ -140,7 +141,7 @@ def brazil(settings: Settings) -> Findings:
 
 
 def g20(settings: Settings) -> Findings:
-    fit = jaxepi.calibrate("imf", country=G20, **settings)
+    fit = jaxepi.calibrate("imf", country=G20, starts=16, **settings)
     india = next(case.model for case in fit.study.cases if case.country == "IN")
     own = {"death_reduction": 0.35, "future_vaccination": pace_to_reach(india, 0.7, "2022-06-30")}
     targets = {"countries": {"IN": own}}
@@ -180,8 +181,12 @@ def g20_figures(run: Any, gdp: pd.DataFrame) -> Iterator[Figure]:
     coverage = pd.Series({c: paths[c, "baseline"].loc[UNTIL, "coverage"] for c in summary.index})
     yield charts.bars("Figure 14: vaccinated by July 2021", "share", coverage.sort_values()[::-1])
     india = {scenario: frame for (country, scenario), frame in paths.items() if country == "IN"}
-    observed = next(case.observed for case in run.study.cases if case.country == "IN")
-    yield deaths_figure("Figure 16: India's deaths", india, observed)
+    observed = {case.country: case.observed for case in run.study.cases}
+    yield deaths_figure("Figure 16: India's deaths", india, observed["IN"])
+    reported = observed["US"]["mobility_workplaces"].dropna()
+    both = {"as reported": reported, "without holidays": without_holidays(reported)}
+    weekly = {name: days.rolling(7).mean() for name, days in both.items()}
+    yield charts.lines("Figure 13: holidays in US mobility", "change from normal", weekly)
     losses = gdp[gdp["year"] == 2022].set_index("country")["direct_loss_pct"][coverage.index]
     axes = charts.chart("Figure 17: vaccination and output", "GDP lost in 2022, %", "vaccinated")
     axes.plot(coverage, losses, "o")

@@ -49,10 +49,10 @@ def without_holidays(mobility: pd.Series) -> pd.Series:
     Holidays are 24 December to 3 January, and days far below that weekday in the weeks around.
     """
     dates = pd.DatetimeIndex(mobility.index)
-    year_end = ((dates.month == 12) & (dates.day >= 24)) | (dates.dayofyear <= 3)
+    year_end = ((dates.month == 12) & (dates.day >= 24)) | (dates.day_of_year <= 3)
     usual = (
         mobility.mask(year_end)
-        .groupby(dates.weekday)
+        .groupby(dates.day_of_week)
         .transform(lambda days: days.rolling(WEEKS_COMPARED, center=True, min_periods=1).median())
     )
     return mobility.mask(year_end | (mobility < usual - HOLIDAY_DIP), usual)

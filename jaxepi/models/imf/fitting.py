@@ -34,7 +34,7 @@ BOUNDS = {
     "initial_contagion": (0.05, 0.4),
     "careful_contagion": (0.02, 0.16),
     "learning_rate": (0.005, 0.15),
-    "mobility_elasticity": (0, 2.5),
+    "mobility_elasticity": (0.25, 2.5),  # near 0, no cut in mobility could save a life
     "season_amplitude": (0, 0.6),
     "season_shift": (-90, 90),
     "severity": (0.1, 2),

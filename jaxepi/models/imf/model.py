@@ -9,10 +9,10 @@ import equinox as eqx
 import numpy as np
 
 from jaxepi.core.daily import on_day
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import unknown
 from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
 from jaxepi.core.outputs import Output
-from jaxepi.core.parameters import Parameter, is_traced, option, parameter
+from jaxepi.core.parameters import Option, Parameter, is_traced, option, parameter
 from jaxepi.core.scenario import Scenario
 from jaxepi.models.imf import equations, fitting, lineage
 from jaxepi.models.imf.outputs import GROUP, OUTPUTS, VARIANT
@@ -36,7 +36,7 @@ class IMF(Model):
 
     days: int = days_option(day_number(LAST_DATE) + 1)
     first_date: Any = eqx.field(default=FIRST_DATE, kw_only=True)
-    variants: tuple[str, ...] = option(("original", "second", "third"), "Variants, in order of arrival")  # fmt: skip
+    variants: tuple[str, ...] = option(lineage.USUAL_NAMES, "Variants, in order of arrival")  # fmt: skip
 
     # fmt: off
     population: Any = parameter(US["population"], "people", "Population", range=(1, inf))
@@ -46,7 +46,7 @@ class IMF(Model):
     contacts: Any = parameter(US["contacts"], "per day", "Contacts at normal mobility",
         range=(0, 30), typical=(1.5, 5), symbol="n₀")
     mobility_elasticity: Any = parameter(US["mobility_elasticity"], "elasticity", "Response of contacts to mobility",
-        range=(0, 4), typical=(0.1, 1.5), symbol="α")
+        range=(0, 4), typical=(0.35, 1.7), symbol="α")
     initial_contagion: Any = parameter(US["initial_contagion"], "per contact", "Risk of infection before people take care",
         range=SHARE, typical=(0.1, 0.3), symbol="β₀")
     careful_contagion: Any = parameter(US["careful_contagion"], "per contact", "Risk of infection once people take care",
@@ -185,16 +185,17 @@ class IMF(Model):
         declared = super().declaration(name)
         return dataclasses.replace(declared, typical=fitting.TYPICAL.get(name, declared.typical))
 
-    def check(self) -> None:
-        if not self.variants or len(set(self.variants)) < len(self.variants):
-            raise InputError("variants needs at least one name, and no name twice.")
-
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
         doubts = []
         if summary["peak_icu_share"] > 1 and np.any(on_day(self, 0).strain_fatality_rise):
             doubts.append(
                 "Intensive care overflows, so deaths depend on icu_beds, strain_fatality_rise and "
                 "strain_ceiling, which are assumptions unless you set them."
+            )
+        if paths["breakthrough_share"][-1] > paths["coverage"][-1]:
+            doubts.append(
+                "By the end the vaccinated are infected more often than the rest, because in this "
+                "model their infections give no immunity. More vaccination can then add deaths."
             )
         if summary["mobility_cut"] >= MOST_CUT:
             doubts.append(
@@ -209,5 +210,11 @@ class IMF(Model):
         table = gdp_losses(cases, paths)
         return {"gdp.csv": table} if len(table) else {}
 
+    def __post_init__(self) -> None:
+        self._store("variants", Option(()).accept("variants", self.variants))
+        for name, value in lineage.defaults_by_variant(self).items():
+            self._store(name, value)
+        super().__post_init__()
+
     def _to_reshape(self, old_labels: Mapping[str, tuple[str, ...]]) -> Values:
-        return lineage.carried_over(self, old_labels["variant"])
+        return lineage.carried_over(self, old_labels["variant"], self.variants)

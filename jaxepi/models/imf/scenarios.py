@@ -2,6 +2,9 @@
 
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from jaxepi.core.daily import Daily
 from jaxepi.core.scenario import Scenario
 from jaxepi.models.imf.response import cut_for
 
@@ -14,6 +17,13 @@ def _with_new_variant(model: "IMF") -> "IMF":
     while name in model.variants:
         name += "er"
     return model.replace(variants=(*model.variants, name))
+
+
+def _in_projection(model: "IMF", name: str, value: float) -> "IMF":
+    """A change from the start would rewrite the past to which the model was fitted."""
+    days, before = np.arange(model.days + 1), model.get(name)
+    before = before.first(len(days)) if isinstance(before, Daily) else before
+    return model.replace({name: Daily(before + (days >= model.projection_day) * (value - before))})
 
 
 def _with_response(model: "IMF") -> "IMF":
@@ -34,9 +44,13 @@ SCENARIOS = {
         for times in (2, 4)
     },
     "vaccine-waning": Scenario(
-        "A vaccine protects for 200 days on average (section V.B)", {"vaccine_waning_rate": 1 / 200}
+        "In the projection, a vaccine protects for 200 days on average (section V.B)",
+        lambda model: _in_projection(model, "vaccine_waning_rate", 1 / 200),
     ),
-    "no-reinfection": Scenario("The recovered stay immune (section V.C)", {"waning_rate": 0}),
+    "no-reinfection": Scenario(
+        "In the projection, the recovered stay immune (section V.C)",
+        lambda model: _in_projection(model, "waning_rate", 0.0),
+    ),
     "new-variant": Scenario(
         "A further variant, 50% more infectious, arrives when the projection starts",
         _with_new_variant,
