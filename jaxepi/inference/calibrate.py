@@ -124,7 +124,8 @@ def calibrate(
         settings: Those of `prepare`, such as `country` and `until`.
     """
     study = as_study(model, data=data, **settings)
-    question, effort = Question(free, match, drift), Effort(starts, steps, method, study.seed)
+    question = Question(free, match, drift).continuing(settings.get("fit", model))
+    effort = Effort(starts, steps, method, study.seed)
     posed, unusable = pose_all(study, question, FAINT_PRIOR)
     countries = [_Country.of(solution, effort) for solution in solve(posed, effort, scheduler)]
     study = with_cases(study, [country.case for country in countries], unusable)
@@ -173,7 +174,8 @@ class _Country:
             "starts_agreed": best.agreed,
             "converged": best.converged,
         }
-        estimates = dict(zip(table["parameter"], table["estimate"], strict=True))
+        named = zip(table["parameter"], table["estimate"], strict=True)
+        estimates = {name: value for name, value in named if name not in {"country", *figures}}
         entry = {
             "country": case.country,
             "parameters": choices_of(case) | own,

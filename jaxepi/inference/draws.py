@@ -27,7 +27,8 @@ class Draws:
     country: str | None
     space: Space
     chains: Chains
-    series: tuple[str, ...]
+    series: Mapping[str, float]
+    """The matched series, each with the number of reports that count as one."""
     data_days: int
     """The days up to the last report; 0 without data."""
     days: int
@@ -116,7 +117,7 @@ def _from_record(entry: dict[str, Any], points: np.ndarray, diverging: np.ndarra
         entry["country"],
         space,
         Chains(entry["method"], points, diverging),
-        tuple(entry["series"]),
+        dict(entry["series"]),
         entry["data_days"],
         entry["days"],
         {name: np.array(value, float) for name, value in entry["choices"].items()},

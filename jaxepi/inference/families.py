@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import gammaln
 from jaxtyping import Array
+from numpy.random import Generator
 
 # Added to an expected count, so that a report where none is expected has a finite cost.
 LEAST_RATE = 1e-6
@@ -38,8 +39,9 @@ class LeastSquares(NamedTuple):
         """Fisher's information about `mean`, and about the logarithm of `noise`."""
         return length / noise**2, jnp.full_like(mean, 2.0)
 
-    def draw(self, random: np.random.Generator, rate: np.ndarray, noise: Any) -> np.ndarray:
-        scaled = self.scaled(rate) + noise * random.standard_normal(rate.shape)
+    def draw(self, random: Generator, rate: np.ndarray, noise: Any, alike: float) -> np.ndarray:
+        """Reports for `rate`, whose first axis is days. `alike` errors tell as much as one."""
+        scaled = self.scaled(rate) + noise * _errors(random, rate.shape, alike)
         if self.transform == "identity":
             return scaled
         plain = np.maximum(scaled, 0.0) ** 2 if self.transform == "sqrt" else np.exp(scaled)
@@ -68,11 +70,22 @@ class Counts(NamedTuple):
         # The second is that of a normal with the same variance: it only steers the search.
         return length / (mean * (1 + excess)), 2 * (excess / (1 + excess)) ** 2
 
-    def draw(self, random: np.random.Generator, rate: np.ndarray, noise: Any) -> np.ndarray:
+    def draw(self, random: Generator, rate: np.ndarray, noise: Any, alike: float) -> np.ndarray:
         mean = np.clip(np.nan_to_num(rate), 0.0, 1e15)
         if self.overdispersed:
-            mean = mean * random.gamma(1 / noise**2, noise**2, rate.shape)
+            # Gamma factors, handed out in the order of errors that are alike from day to day.
+            factors = np.sort(random.gamma(1 / noise**2, noise**2, rate.shape), axis=0)
+            ranks = _errors(random, rate.shape, alike).argsort(0).argsort(0)
+            mean = np.minimum(mean * np.take_along_axis(factors, ranks, 0), 1e15)
         return np.where(np.isfinite(rate), random.poisson(mean), np.nan)
 
 
 Family = LeastSquares | Counts
+
+
+def _errors(random: Generator, shape: tuple[int, ...], alike: float) -> np.ndarray:
+    """Standard normal AR(1) errors whose long sums have `alike` times the usual variance."""
+    errors, memory = random.standard_normal(shape), (alike - 1) / (alike + 1)
+    for day in range(1, len(errors)):
+        errors[day] = memory * errors[day - 1] + np.sqrt(1 - memory**2) * errors[day]
+    return errors

@@ -13,6 +13,7 @@ from jaxepi.core.result import OK, Result
 from jaxepi.data.places import place_code
 from jaxepi.data.safe_csv import read_written_csv
 from jaxepi.inference.draws import Draws, restored, stored
+from jaxepi.inference.solve import joined
 
 if TYPE_CHECKING:
     from jaxepi.inference.predict import Forecast
@@ -71,6 +72,10 @@ class Posterior(Result):
 
         return Simulator(self, self._of(country), days, None).one_output(output, noise)
 
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each country, chain and draw, with a column for each estimated number."""
+        return joined([one.table() for one in self.countries])
+
     def to_arviz(self, country: str | None = None) -> Any:
         """One country's draws as ArviZ's `InferenceData`."""
         with warnings.catch_warnings():
@@ -108,8 +113,7 @@ class Posterior(Result):
     def files(self) -> Mapping[str, Any]:
         files = stored(self.countries)
         if self.countries:
-            table = pd.concat([one.table() for one in self.countries], ignore_index=True)
-            files |= {"estimates.csv": self.estimates, "draws.csv": table}
+            files |= {"estimates.csv": self.estimates, "draws.csv": self.to_frame()}
         return files
 
     @classmethod

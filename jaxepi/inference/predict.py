@@ -48,21 +48,29 @@ class Forecast(Result):
         if done.empty:
             return "No forecast could be made: see the warnings."
         model, row = self.study.model, done.iloc[0]
-        where = f" in {row['country']}" if "country" in done else ""
+        where = f" in {row['country']}" if pd.notna(row.get("country")) else ""
+        if (places := done["country"].nunique() if where else 1) > 1:
+            where += f" (the first of {places} countries)"
         said = " and ".join(
-            f"{in_words(model, name, row[name])} {_interval(row, name)}"
-            for name in headline_columns(model, done)
+            f"{in_words(model, name, row[name])} {_interval(row, name)}" for name in self.figures()
         )
-        said = f"Under the {row['scenario']} scenario{where}, up to {row['last_day']}: {said}."
-        for name in [n for n in done if n.endswith("_ahead") and pd.notna(row[n])][:1]:
-            said += (
-                f" After the data end, {number(row[name])} more {name.removesuffix('_ahead')} "
-                f"are reported {_interval(row, name)}."
-            )
-        return said
+        lead = f"Under the {row['scenario']} scenario{where}"
+        ahead = [name for name in done if name.endswith("_ahead") and pd.notna(row[name])]
+        if not ahead:
+            return f"{lead}, up to {row['last_day']}: {said or 'no loss in any draw'}."
+        name = min(ahead, key=lambda name: name != f"{model.defaults().lives}_ahead")
+        return (
+            f"{lead}, {number(row[name])} more {name.removesuffix('_ahead')} are reported from the "
+            f"end of the data to {row['last_day']} {_interval(row, name)}."
+        ) + (f" Over the whole run: {said}." if said else "")
+
+    def figures(self) -> list[str]:
+        """The summary columns for lives and output, but for any that is zero in every draw."""
+        drawn = self.outcomes.drop(columns="draw", errors="ignore")
+        return [name for name in headline_columns(self.study.model, drawn) if drawn[name].any()]
 
     def brief(self) -> pd.DataFrame:
-        figures = headline_columns(self.study.model, self.summary)
+        figures = self.figures()
         averted = [f"{name}_averted" for name in figures[:1] if f"{name}_averted" in self.summary]
         wide = [name + end for name in [*figures[:1], *averted] for end in bands.ENDINGS]
         shown = ["country", "scenario", *wide, *figures[1:]]
@@ -130,4 +138,5 @@ def _in_scenarios(study: Study, asked: str | Sequence[str]) -> Study:
 
 
 def _interval(row: pd.Series, name: str) -> str:
-    return f"(95%: {number(row[f'{name}_low_95'])} to {number(row[f'{name}_high_95'])})"
+    low, high = number(row[f"{name}_low_95"]), number(row[f"{name}_high_95"])
+    return "(in every draw)" if low == high else f"(95%: {low} to {high})"

@@ -46,7 +46,7 @@ class Simulator:
 
     def __init__(self, posterior: "Posterior", draws: Draws, days: Any, count: int | None) -> None:
         self.case = next(c for c in posterior.study.baselines() if c.country == draws.country)
-        self.seed, self.data_days = posterior.study.seed, draws.data_days
+        self.seed, self.data_days, self.alike = posterior.study.seed, draws.data_days, draws.series
         baseline = self.case.baseline
         if days is None:
             days = max(baseline.days - self.data_days, LEAST_DAYS_AHEAD * bool(self.data_days))
@@ -100,10 +100,10 @@ class Simulator:
         parts = [run_chunk(chunks[0])]
         parts += [part for _, part in sorted(map_tasks(run_chunk, chunks[1:]), key=lambda p: p[0])]
         summary, paths, means = jax.tree.map(lambda *x: np.concatenate(x)[:count], *parts)
-        reported = {
-            reports.series: reports.family.draw(self._random(i), rate.T, noise).T
-            for i, (reports, (rate, noise)) in enumerate(zip(self.reports, means, strict=True))
-        }
+        reported = {}
+        for i, (reports, (rate, noise)) in enumerate(zip(self.reports, means, strict=True)):
+            random, alike = np.random.default_rng((self.seed, 2, i)), self.alike[reports.series]
+            reported[reports.series] = reports.family.draw(random, rate.T, noise, alike).T
         # JAX sorts a mapping's keys, but tables follow the model's order.
         order = [name for name in self.figures if name in summary]
         summary = {name: summary[name] for name in [*order, *summary]}
@@ -116,9 +116,6 @@ class Simulator:
         runs = self.run(Scenario(), () if noise else (output,))
         values = (runs.reported if noise else runs.paths)[output]
         return pd.DataFrame(values.T, index=self.times.iloc[:, 0]).rename_axis(columns="draw")
-
-    def _random(self, series: int) -> np.random.Generator:
-        return np.random.default_rng((self.seed, 2, series))
 
 
 def check_request(model: Model, outputs: Sequence[str] | None, days: int | None) -> None:

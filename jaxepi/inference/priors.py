@@ -63,7 +63,7 @@ def prior_ends(
         )
     low = max(bounds[0], np.min(getattr(prior.support, "lower_bound", -math.inf)))
     high = min(bounds[1], np.max(getattr(prior.support, "upper_bound", math.inf)))
-    draws = _within(prior, (low, high), shape, TRIAL_DRAWS, 0)
+    draws = _within(prior, (low, high), shape, 0)
     if np.isfinite(draws).mean(axis=0).min() < LEAST_SHARE_IN_RANGE:
         raise InputError(
             f"The prior of {name} lies almost wholly outside its range, "
@@ -79,8 +79,10 @@ def prior_points(space: "Space", count: int, random: np.random.Generator) -> np.
     for one in space.unknowns:
         size, shape = len(one.entries), np.shape(one.centre)
         if one.prior is not None:
-            plenty = int(2 * (count + 100) / LEAST_SHARE_IN_RANGE)
-            draws = _within(one.prior, one.bounds, shape, plenty, int(random.integers(2**31)))
+            draws = np.zeros((0, *shape))
+            while np.isfinite(draws).sum(axis=0).min() < count:
+                more = _within(one.prior, one.bounds, shape, int(random.integers(2**31)))
+                draws = np.concatenate([draws, more])
             inside_first = np.argsort(np.isnan(draws), axis=0, kind="stable")[:count]
             values = np.take_along_axis(draws, inside_first, axis=0)
             points[:, first : first + size] = one.unconstrained(values).reshape(count, size)
@@ -89,8 +91,8 @@ def prior_points(space: "Space", count: int, random: np.random.Generator) -> np.
 
 
 def _within(
-    prior: Any, bounds: tuple[float, float], shape: tuple[int, ...], count: int, seed: int
+    prior: Any, bounds: tuple[float, float], shape: tuple[int, ...], seed: int
 ) -> np.ndarray:
-    """Draws, with NaN for those out of bounds."""
-    draws = np.asarray(prior.expand(shape).sample(jax.random.key(seed), (count,)))
+    """Draws, always as many so that they compile once, with NaN for those out of bounds."""
+    draws = np.asarray(prior.expand(shape).sample(jax.random.key(seed), (TRIAL_DRAWS,)))
     return np.where((draws >= bounds[0]) & (draws <= bounds[1]), draws, np.nan)

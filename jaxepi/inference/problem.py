@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -17,13 +18,14 @@ from jaxepi.core import scan
 from jaxepi.core.daily import Daily, padded
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.model import Model
-from jaxepi.core.outputs import Columns
+from jaxepi.core.outputs import Columns, Output
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.study import Case
 from jaxepi.data.dataset import COUNT_SERIES
 from jaxepi.inference.observation import Match, Observation, observations
 from jaxepi.inference.reports import WEEKDAYS, Comparison, Reports, lay_out, periods_of
 from jaxepi.inference.space import Space, Unknown, by_owner, make_unknown, weeks_in
+from jaxepi.models.config import FIT_RECORD, read_json
 
 USUAL_DRIFT = 0.1
 Names = str | Sequence[str]
@@ -121,6 +123,16 @@ class Question:
     drift: Drift | None = None
     priors: Mapping[str, Any] = field(default_factory=dict)
 
+    def continuing(self, fit: Any) -> "Question":
+        """This question, with what it leaves open taken from `fit`, if that is one or its folder."""
+        earlier: Mapping[str, Any] = {}
+        if getattr(fit, "kind", None) == "fit":
+            earlier = fit.options
+        elif isinstance(fit, str | Path) and (Path(fit) / FIT_RECORD).is_file():
+            earlier = read_json(Path(fit) / FIT_RECORD).get("options", {})
+        unsaid = [name for name in ("free", "match", "drift") if getattr(self, name) is None]
+        return dataclasses.replace(self, **{name: earlier.get(name) for name in unsaid})
+
     def drifts(self) -> dict[str, float]:
         given = self.drift if isinstance(self.drift, Mapping) else dict.fromkeys(_names(self.drift))
         size = Parameter(USUAL_DRIFT, range=(1e-9, 10))
@@ -150,7 +162,8 @@ def series_of(case: Case, question: Question, columns: Columns) -> list[Series]:
     observed = pd.DataFrame() if case.observed is None else case.observed
     found = []
     for name, how in wanted.items():
-        count = columns.describe(how.output or name).count or name in COUNT_SERIES
+        output = columns.describe(how.output or name)
+        count = output.count or (output == Output() and name in COUNT_SERIES)
         periods = periods_of(observed[name], case.baseline, count) if name in observed else ()
         if len(periods):
             found.append(Series(name, how.completed(name, count), count, periods))

@@ -84,7 +84,7 @@ def sample(
     """
     study = as_study(model, data=data, **settings)
     given = {name: as_distribution(name, prior) for name, prior in (priors or {}).items()}
-    question = Question(free, match, drift, given)
+    question = Question(free, match, drift, given).continuing(settings.get("fit", model))
     how, effort = (
         Sampling(method, draws, chains, warmup, study.seed),
         Effort(starts, steps, seed=study.seed),
@@ -204,7 +204,7 @@ class _Country:
         self.row: dict[str, Any] = {"country": case.country, "status": FAILED}
         self.draws, self.estimates, doubts = None, None, [NO_FINITE_START]
         if chains is not None:
-            series = tuple(reports.series for reports in problem.reports)
+            series = {reports.series: 1 / float(reports.weight) for reports in problem.reports}
             last = max((np.flatnonzero(r.length)[-1] + 1 for r in problem.reports), default=0)
             days = case.baseline.days
             self.draws = Draws(

@@ -106,7 +106,7 @@ class Lanes:
 
         def run(chunks: np.ndarray) -> list[Any]:
             return jax.device_get(
-                [program(self.problems, owners[r], points[r], *rest) for r in chunks]
+                [program(self.problems, owners[r], pick(points, r), *rest) for r in chunks]
             )
 
         if self.threads and len(rows) > 1 and program in self._compiled:
@@ -143,7 +143,8 @@ def _descend(lanes: Lanes, starts: np.ndarray, softness: float, effort: Effort) 
     if effort.method == "lbfgs":
         from jaxepi.inference.lbfgs import lbfgs
 
-        found = lanes.map(lbfgs, owners, points, softness, effort.steps)
+        known = (points, *lanes.quadratic(owners, points, softness)[:2])
+        found = lanes.map(lbfgs, owners, known, softness, effort.steps)
     else:
         evaluate = functools.partial(lanes.quadratic, softness=softness)
         found = gauss_newton(evaluate, owners, points, effort.steps)

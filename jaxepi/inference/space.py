@@ -6,7 +6,7 @@ typical range runs from -1.96 to 1.96. Searches and samplers can so treat all co
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any
 
 import equinox as eqx
@@ -164,7 +164,7 @@ def make_unknown(
     return Unknown(name, tuple(entries), ends_as_floats, declared.constraint, drift, *arrays, prior)  # type: ignore[call-arg]
 
 
-def by_owner(values: Mapping[str, Any], series: Sequence[str]) -> tuple[dict, dict]:
+def by_owner(values: Mapping[str, Any], series: Collection[str]) -> tuple[dict, dict]:
     """`values` split into the model's parameters and those of the observations."""
     observed = {name: v for name, v in values.items() if name.rpartition(".")[0] in series}
     return {name: v for name, v in values.items() if name not in observed}, observed

@@ -42,11 +42,15 @@ def command(
     With data, --days counts from the last report.
     """
     from jaxepi.inference.predictive import check_request
+    from jaxepi.inference.problem import Question
 
     days = settings.pop("days", None)
     study = jaxepi.prepare(model, **settings)
     check_request(study.model, output, days)  # before the sampling, which may take minutes
     effort = given(method=method, draws=draws, chains=chains, warmup=warmup, starts=starts)
     effort |= given(steps=steps, scheduler=scheduler, priors=pairs(prior, "--prior"))
-    posterior = jaxepi.sample(study, **question(free, match, drift), **effort)
+    asked = Question(**question(free, match, drift)).continuing(settings.get("fit"))
+    posterior = jaxepi.sample(
+        study, free=asked.free, match=asked.match, drift=asked.drift, **effort
+    )
     return posterior.predict(days, outputs=output)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import headline_columns, rows_of
+from jaxepi.batch.simulate import rows_of
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.study import Case
 from jaxepi.data.periods import spread_daily
@@ -47,7 +47,7 @@ def _overview(forecast: Forecast) -> Iterator[Section]:
     ]
     summary = summary.set_index(summary[varying].agg(", ".join, axis=1))
     others, figures = summary[summary["scenario"] != BASELINE], []
-    for column in headline_columns(model, summary):
+    for column in forecast.figures():
         title, unit = caption(model, column)
         figures.append(_intervals(title, unit, summary, column))
         if len(others):
@@ -80,16 +80,19 @@ def _fans(forecast: Forecast, cases: Sequence[Case], every: bool) -> list[Figure
     last = np.zeros(0)
     for output in list(dict.fromkeys([*reported, *outputs]))[: None if every else 2]:
         fans = {name: table[table["output"] == output] for name, table in tables.items()}
-        drawn = [table["q0.5"].to_numpy() for table in fans.values()]
-        if np.array_equal(np.concatenate(drawn), last):  # groups that are treated alike
+        drawn = np.concatenate([table["q0.975"].to_numpy() for table in fans.values()])
+        # Leave out what never happens, and groups that are treated alike.
+        if not forecast.options["outputs"] and (not drawn.any() or np.array_equal(drawn, last)):
             continue
-        last = np.concatenate(drawn)
+        last = drawn
         if output in reported:
             series = output.removeprefix(REPORTED)
             unit = caption(cases[0].baseline, match[series]["output"], daily=True)[1]
             how = f", {match[series]['smooth']}-day mean" if match[series]["smooth"] > 1 else ""
             data = _data(cases[0], series, match[series])
-            figures.append(fan(f"Reported {series}{how}", unit, fans, data))
+            figures.append(
+                fan(f"{series} as reported, with noise{how}".replace("_", " "), unit, fans, data)
+            )
         else:
             figures.append(fan(*caption(cases[0].baseline, output, daily=True), fans))
     return figures
