@@ -36,9 +36,8 @@ def against_evolution() -> None:
     report(f"BIS mobility, {free} free values", timing)
     ours = jaxepi.optimize(model, starts=2, steps=100).summary["welfare_loss"]
     theirs, runs = evolve(model, free, HEAD_START * timing["optimize"].median)
-    print(
-        f"  loss: the paper's rule {ours[0]:.3f}, gradients {ours[1]:.3f}, evolution {theirs:.3f} after {runs:,} runs"
-    )
+    print(f"  loss: the paper's rule {ours[0]:.3f}, gradients {ours[1]:.3f}")
+    print(f"  evolution, after {runs:,} runs: {theirs:.3f}")
     verdict("evolution's loss over that of gradients", theirs / ours[1], at_least=1)
 
 

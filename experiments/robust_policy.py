@@ -20,9 +20,10 @@ CHANCE, CVAR = 0.95, 0.9
 SEARCH_DRAWS, SCORING_DRAWS = 1000, 4000
 # Illustrative uncertainty: standard deviations of the logarithm, about the paper's values.
 SPREAD = {"working_contagion": 0.1, "confined_contagion": 0.1, "icu_probability": 0.15}
-# Without a floor the best policy locks down until extinction, and never tests the ICU. With
-# these bounds it has to live with the epidemic.
-BOUNDS = {"thresholds": (0.3, 1.0)}
+# The limit has to bind for there to be a question. With no floor on the thresholds, the best policy
+# locks down until extinction; at the paper's 100 years a life, it keeps the ICU half empty anyway.
+BOUNDS = {"thresholds": (0.1, 1.0)}
+VALUE_OF_LIFE = 20
 
 
 def draw(model: Any, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
@@ -82,7 +83,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("jaxepi-out/robust-policy"))
     parser.add_argument("--steps", type=int, help="gradient steps; fewer are quicker")
     options = parser.parse_known_args()[0]
-    france, rng = jaxepi.Gollier(), np.random.default_rng(0)
+    france, rng = jaxepi.Gollier(value_of_life=VALUE_OF_LIFE), np.random.default_rng(0)
     with warnings.catch_warnings():
         warnings.simplefilter("always", jaxepi.ResultWarning)
         chosen = policies(france, draw(france, SEARCH_DRAWS, rng), options.steps)

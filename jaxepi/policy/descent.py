@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
+from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.model import Values
 from jaxepi.core.progress import Advance
 from jaxepi.core.smooth import divide
@@ -85,7 +86,7 @@ def _leg(problem: Problem, schedule: np.ndarray, walkers: Walker) -> Walker:
     return walkers
 
 
-@jax.jit
+@jit_for_batches
 @functools.partial(jax.vmap, in_axes=(None, 0, None))
 def _step(problem: Problem, walker: Walker, schedule: Array) -> Walker:
     number, softness, step_size = schedule

@@ -60,7 +60,10 @@ def _refine(
 ) -> Scored:
     """Local searches side by side. The worse ones are dropped, and the rest get their share."""
     budget = (1 - SURVEY_SHARE) * effort.policies
-    per_round = min(max(budget / MOST_ROUNDS, 8), MOST_NUMBERS / (score.count * space.size))
+    per_round = min(
+        max(budget / MOST_ROUNDS, effort.chunk / score.count, 8),
+        MOST_NUMBERS / (score.count * space.size),
+    )
     rounds = math.ceil(budget / per_round)
     most = np.clip(per_round / 4, 1, parents.loss.shape[1])
     parents = _with_neighbours(score, parents)

@@ -18,7 +18,7 @@ from jaxepi.policy.effort import effort_for
 from jaxepi.policy.goal import Goal, goal_of
 from jaxepi.policy.problem import Problem, Scorer
 from jaxepi.policy.search import search
-from jaxepi.policy.worlds import Worlds
+from jaxepi.policy.worlds import Worlds, ready_for
 
 
 @dataclass(frozen=True)
@@ -80,6 +80,10 @@ def solve(
 ) -> list[Solution]:
     """Search on `model`, or on `worlds` of it. `variants` has a row of values for each variant."""
     menu = menu_of(model, task.freedom)
+    choices = menu.space.choices
+    lowest = {choice.name: choice.as_parameter(choice.low) for choice in choices}
+    highest = {choice.name: choice.as_parameter(choice.high) for choice in choices}
+    model = ready_for(model, [lowest, highest])
     problem = Problem(Worlds.certain(model) if worlds is None else worlds, menu.space, task.goal)
     count = max(map(len, (variants or {}).values()), default=1)
     effort = effort_for(model, problem, count, task.starts, task.steps)

@@ -1,12 +1,14 @@
 """One case under many draws of its parameters."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import equinox as eqx
 import jax
 import numpy as np
 
+from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.parameters import is_traced
@@ -42,10 +44,12 @@ class Worlds(eqx.Module):
 def seen_and_unseen(case: Case, draws: Any, seed: int) -> tuple[Worlds, Worlds]:
     """The draws in a random order, split into those to search on and those to score on."""
     values, count = _checked(case, draws)
-    common = []
+    constants = {name: value for name, value in values.items() if not isinstance(value, Daily)}
+    extremes = [{name: end(v, axis=0) for name, v in constants.items()} for end in (np.min, np.max)]
+    baseline, common = ready_for(case.baseline, extremes), []
 
     def drawn_leaves(draw: Mapping[str, Any], key: Any) -> Model:
-        model = case.scenario.apply(case.baseline.replace(draw).with_noise(key))
+        model = case.scenario.apply(baseline.replace(draw).with_noise(key))
         drawn, same = eqx.partition(model, is_traced)
         common.append(same)
         return drawn
@@ -56,6 +60,14 @@ def seen_and_unseen(case: Case, draws: Any, seed: int) -> tuple[Worlds, Worlds]:
     worlds = Worlds(common[0], jax.device_get(drawn))
     order, seen = np.random.default_rng(seed).permutation(count), min(count // 2, MOST_DRAWS_SEEN)
     return worlds[order[:seen]], worlds[order[seen:]]
+
+
+def ready_for(model: Model, extremes: Iterable[Mapping[str, Any]]) -> Model:
+    """`model` with settings, such as sub-steps, that do for each extreme that it admits."""
+    for values in extremes:
+        with suppress(InputError):
+            model = model.ready_for(values)
+    return model
 
 
 def _checked(case: Case, draws: Any) -> tuple[dict[str, Any], int]:

@@ -15,7 +15,7 @@ def test_defaults_give_the_closed_form_and_running_the_policy_gives_its_cost(pon
     assert list(best.summary["policy"]) == ["baseline", "optimized"]
     assert list(best.summary["rate"]) == [0.1, best.policy["rate"]]
     assert optimized(best)["loss"] == pytest.approx(
-        jaxepi.outcome(pond.replace(best.policy))["loss"], rel=1e-13
+        float(jaxepi.outcome(pond.replace(best.policy))["loss"]), rel=1e-13
     )
     assert "takes loss from 11 to 10.2" in best.headline()
 
@@ -97,7 +97,8 @@ def test_hold_changes_a_path_only_so_often(pond):
     ("over", "bounds", "split", "steps"),
     [
         (["split", "steps"], {}, [4 / 7, 2 / 7, 1 / 7], [0.4, 0.4, 0.9]),
-        (["split", "steps"], {"split[a]": (0, 0.4), "steps": (0.5, 0.8)}, [0.4, 0.4, 0.2], [0.5, 0.5, 0.8]),
+        (["split", "steps"], {"split[a]": (0, 0.4), "steps": (0.5, 0.8)},
+         [0.4, 0.4, 0.2], [0.5, 0.5, 0.8]),
         (["split[a]", "split[b]", "steps[a]"], {}, [1 / 3, 1 / 6, 0.5], [0.2, 0.2, 0.3]),
     ],
 )  # fmt: skip

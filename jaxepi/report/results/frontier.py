@@ -27,24 +27,37 @@ def sections(frontier: Frontier) -> Iterator[Section]:
     names = optimum.chosen_names(options["over"])
     for case in cases:
         lead, folded = (f"{case.title}: " if len(cases) > 1 else ""), len(cases) > 2
-        curve = _curve(
-            case.model, rows_of(frontier.summary, case), options["lives"], options["output"]
-        )
+        rows = rows_of(frontier.summary[frontier.summary["status"] == OK], case)
+        curves = [
+            _curve(case.model, title, shown, options["lives"], options["output"])
+            for title, shown in (
+                ("Lives against output", rows),
+                ("The frontier alone", rows[rows["policy"] == OPTIMIZED]),
+            )
+        ]
         text = "Each point is the best policy found at the value of a life written beside it."
-        yield Section(f"{lead}Lives against output", text, [curve], folded=folded)
+        yield Section(f"{lead}Lives against output", text, curves, folded=folded)
         paths = optimum.until_quiet(_some_policies(rows_of(frontier.paths, case)))
         figures = optimum.chosen_paths(case.model, names, paths)
         figures += optimum.consequences(case, names, paths, options["limits"])
         yield Section(f"{lead}Along the frontier", figures=figures, folded=folded)
 
 
-def _curve(model: Model, rows: pd.DataFrame, lives: str, output: str) -> Figure:
+def _curve(model: Model, title: str, rows: pd.DataFrame, lives: str, output: str) -> Figure:
     across, up = ("{} ({})".format(*caption(model, column)) for column in (output, lives))
-    axes = charts.chart("Lives against output", up, across)
-    done = rows[rows["status"] == OK]
-    own, best = (done[done["policy"] == policy] for policy in (BASELINE, OPTIMIZED))
-    axes.plot(own[output], own[lives], marker="s", ms=4, ls=":", label=BASELINE)
-    axes.plot(best[output], best[lives], marker="o", ms=4, ls="-", label=OPTIMIZED)
+    axes = charts.chart(title, up, across)
+    own, best = (rows[rows["policy"] == policy] for policy in (BASELINE, OPTIMIZED))
+    if len(own):
+        axes.plot(own[output], own[lives], marker="s", ms=4, ls=":", label=BASELINE)
+    axes.plot(
+        best[output],
+        best[lives],
+        marker="o",
+        ms=4,
+        ls="-",
+        color=charts.COLOURS[1],
+        label=OPTIMIZED,
+    )
     axes.margins(0.12)
     spans = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
     for group in _neighbours(best, best[[output, lives]].to_numpy() / spans):
