@@ -4,6 +4,7 @@ JAX's `betainc` has none. Here the continued fraction (DLMF 8.17.22) is differen
 term, and runs until its derivatives have converged too.
 """
 
+import functools
 from collections.abc import Callable
 from typing import Any
 
@@ -115,7 +116,7 @@ def _fraction_and_slopes(p: Array, q: Array, y: Array) -> Array:
 
     def refine(m: Array, state: Array) -> Array:
         slopes = (jnp.moveaxis(state[:, 1:], 1, 0), *directions)
-        return with_slopes(lambda *at: _two_terms(m, *at, y), (state[:, 0], p, q), slopes)
+        return with_slopes(functools.partial(_two_terms, m, y=y), (state[:, 0], p, q), slopes)
 
     first = with_slopes(lambda p, q: _first_term(p, q, y), (p, q), directions)
     return _converge(refine, first, lambda state: state[2, 0])[2]

@@ -124,17 +124,18 @@ def excess_day(model: Parameters, measure: str) -> int | None:
 
 
 def doubts(model: Parameters, paths: Mapping[str, Any]) -> list[str]:
-    found = [
-        f"The windows of {measure} add up to more than 1 from day {day}. "
-        + ("The original then has fewer than no visitors." if negative else "It is held at 1.")
-        for measure in MEASURES
-        for negative in [measure == "travel_limits" and model.keeps("arrivals")]
-        if (day := excess_day(model, measure)) is not None
-    ]
+    found = []
+    for measure in MEASURES:
+        if (day := excess_day(model, measure)) is not None:
+            negative = measure == "travel_limits" and model.keeps("arrivals")
+            result = "As published, visitors are then below 0" if negative else "It is held at 1"
+            found.append(
+                f"The windows of {measure} add up to more than 1 from day {day}. {result}."
+            )
     if (stages.group_hazards(on_day(model, 0), np) > 1).any():
         found.append("A risk group's daily chance of recovery comes out above 1. It is held at 1.")
     if paths["infections"][-1] > max(paths["infections"].max() / 10, 1):
         found.append("The epidemic outlasts the run, so its later costs are left out.")
-    if paths["gdp_loss_pct"].max() > 0 and paths["gdp"].min() < paths["gdp"][0] / 2:
+    if paths["gdp"].min() < paths["gdp"][0] / 2:
         found.append("GDP falls by more than half, which is far beyond what the model is for.")
     return found

@@ -82,52 +82,35 @@ def initial_state(model: Parameters) -> State:
 
 def step(model: Parameters, state: State, day: Any) -> tuple[State, Values]:
     policy = measures.on(model, day)
-    transmission, occupancy = (
-        measures.transmission(model, policy),
-        measures.occupancy(model, policy),
-    )
+    transmission = measures.transmission(model, policy)
+    occupancy = measures.occupancy(model, policy)
     active = started(day, model.variant_start)
     known_cases = (state.cases + (day > 0) * _dormant(model, day - 1)).sum((0, 1))
     prevalence = mixing.prevalence(known_cases, state.spread, state.living)
-
-    start = _seeded(model, state, day)
-    visiting = active[:, None] * mixing.visitors(
-        model, start.cases[:, 0], start.earlier_cases[:, 0], policy
-    )
-    state, infections = _exposures(model, start, visiting, transmission, policy)
-    state, moved = _progress(model, state, infections)
-    state, dying = _deaths(model, state, moved, prevalence, occupancy)
-
     supply = started(day, model.vaccination_start) * model.doses_per_day
     usable = supply * active.max() if model.keeps("dormant_variant") else supply
-    alive = state.living - dying[:, 1].sum((0, 1))
-    susceptible, at_risk, vaccinated = vaccinate(
-        model, usable, state.susceptible, state.at_risk, alive
-    )
-    surviving = moved.ending - dying
-    recovered = _immunity_aged(state.recovered, surviving[:, 0].sum(0) + vaccinated)
+
+    state = _seeded(model, state, day)
+    travelling = state.cases[:, 0], state.earlier_cases[:, 0]  # the reinfected stay at home
+    visiting = active[:, None] * mixing.visitors(model, *travelling, policy)
+    state, infections = _exposures(model, state, visiting, transmission, policy)
+    state, moved = _progress(model, state, infections)
+    state, dying = _deaths(model, state, moved, prevalence, occupancy)
+    state, vaccinated = _immunised(model, state, usable, moved.ending - dying, dying)
     reached = active.max() * mixing.newly_reached(model, state.cases, visiting, transmission)
-    state = state._replace(
-        susceptible=susceptible,
-        at_risk=at_risk,
-        recovered=recovered,
-        immune=stages.over_days(recovered, 1.0)[0],
-        rerecovered=state.rerecovered + surviving[:, 1].sum(1),
-        living=alive - dying[:, 0].sum((0, 1)),
-        spread=state.spread + (1 - state.spread) * reached,
-    )
-    return state, _levels(state, moved.exposed.sum(2)) | _hospital_load(
-        model, state, occupancy, day
-    ) | {
+    state = state._replace(spread=state.spread + (1 - state.spread) * reached)
+
+    today = {
         "deaths": dying.sum((1, 2)).T,
         "reinfection_deaths": dying[:, 1].sum(1).T,
         "infections": infections.sum((0, 1, 2)),
         "cases": (model.visible_share[..., None] * moved.onsets.sum(2)).sum((0, 1)),
-        "doses_given": vaccinated.sum(0),
+        "doses_given": vaccinated,
         "doses_unused": at_least(supply - vaccinated.sum(), 0.0),
         "distancing_level": policy.distancing,
         "transmission": transmission,
     }
+    return state, today | _levels(state, moved) | _hospital_load(model, state, occupancy, day)
 
 
 def _first_cases(model: Parameters, share: Array) -> Float[Array, "variant region"]:
@@ -219,16 +202,29 @@ def _deaths(
     early, late = ((moved.still_ill + new)[:, 1].sum(0) for new in (moved.overdue, moved.onsets))
     early_mix = hospitals.refreshed_mix(state.reinfected_mix, early, counted[1])
     mix = hospitals.refreshed_mix(early_mix, late, counted[0])
-    without_bed = jax.vmap(lambda *now: hospitals.overflow(model, *now, prevalence, occupancy))(
-        cases, jnp.stack([mix, early_mix])
-    )
+    overflow = jax.vmap(hospitals.overflow, in_axes=(None, 0, 0, None, None))
+    without_bed = overflow(model, cases, jnp.stack([mix, early_mix]), prevalence, occupancy)
     share = counted[:, None] * hospitals.death_share(model, early_mix, without_bed)
     return state._replace(reinfected_mix=mix), share * moved.ending
 
 
-def _immunity_aged(recovered: Array, entering: Array) -> Array:
-    oldest = recovered[:, -2:].sum(1, keepdims=True)
-    return jnp.concatenate([entering[:, None], recovered[:, :-2], oldest], axis=1)
+def _immunised(
+    model: Parameters, state: State, doses: Array, surviving: ByGroup, dying: ByGroup
+) -> tuple[State, ByRegion]:
+    """Add the day's survivors and vaccinations to the recovered. Also gives the vaccinations."""
+    living = state.living - dying[:, 1].sum((0, 1))  # the original shares out doses at this point
+    susceptible, at_risk, given = vaccinate(model, doses, state.susceptible, state.at_risk, living)
+    newest = (surviving[:, 0].sum(0) + given)[:, None]
+    oldest = state.recovered[:, -2:].sum(1, keepdims=True)
+    recovered = jnp.concatenate([newest, state.recovered[:, :-2], oldest], axis=1)
+    return state._replace(
+        susceptible=susceptible,
+        at_risk=at_risk,
+        recovered=recovered,
+        immune=recovered.sum(1),
+        rerecovered=state.rerecovered + surviving[:, 1].sum(1),
+        living=living - dying[:, 0].sum((0, 1)),
+    ), given.sum(0)
 
 
 def _hospital_load(model: Parameters, state: State, occupancy: Array, day: Any) -> Values:
@@ -242,7 +238,8 @@ def _hospital_load(model: Parameters, state: State, occupancy: Array, day: Any) 
     }
 
 
-def _levels(state: State, exposed: Array) -> Values:
+def _levels(state: State, moved: Progress) -> Values:
+    exposed = moved.exposed.sum(2)
     return {
         "susceptible": state.susceptible,
         "exposed": exposed[:, 0].T,

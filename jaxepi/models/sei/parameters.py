@@ -110,7 +110,7 @@ class Parameters(Model):
 
     distancing: Any = parameter((0.4, 0.3, 0.2), "share", "Social distancing in each window",
         range=SHARE, typical=(0.05, 0.7), axes=("distancing_window",))
-    distancing_timing: Any = _timing("distancing", (30, 130, 10, 10), (120, 220, 10, 10), (210, 330, 10, 30))
+    distancing_timing: Any = _timing("distancing", (28, 133, 14, 14), (119, 217, 14, 14), (203, 329, 14, 28))
     distancing_effect: Any = parameter(1, "times", "Fall in transmission for each unit of distancing",
         range=POSITIVE, typical=(0.5, 1.5))
     case_isolation: Any = parameter(0.3, "share", "Observed cases who isolate", range=SHARE, axes=("case_isolation_window",))
@@ -120,7 +120,7 @@ class Parameters(Model):
     tracing: Any = parameter(0.2, "share", "Infectious people isolated by test and trace", range=SHARE, axes=("tracing_window",))
     tracing_timing: Any = _timing("tracing", (40, 730, 60, 30))
     travel_limits: Any = parameter(0.8, "share", "Visitors from abroad who are kept out", range=SHARE, axes=("travel_limits_window",))
-    travel_limits_timing: Any = _timing("travel_limits", (25, 180, 5, 20))
+    travel_limits_timing: Any = _timing("travel_limits", (21, 182, 7, 21))
     travel_ban: Any = parameter(1, "1 or 0", "Whether the window is a ban, which lowers demand", range=SHARE, axes=("travel_limits_window",))
 
     sales: Any = parameter(((60, 8, 5, 17), (2, 1, 1, 4), (0, 0, 2, 1), (28, 6, 6, 40)), MONEY,
