@@ -1,4 +1,4 @@
-"""The stratified SEIR in numba: RK4 by the day, no allocation in the loop, a thread for each core."""
+"""The stratified SEIR in numba: RK4 by the day, nothing allocated in the loop, on all cores."""
 
 import numba
 import numpy as np

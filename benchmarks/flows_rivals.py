@@ -50,12 +50,18 @@ def in_diffrax(problem: Problem, tolerance: float, rates: Any) -> Any:
     """The infected by day and group."""
     import diffrax
 
-    return diffrax.diffeqsolve(
+    solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda time, people, rates: problem.slopes(people, rates)),
-        diffrax.Tsit5(), 0, problem.days, 1.0, tuple(map(jnp.asarray, problem.start)), rates,
-        saveat=diffrax.SaveAt(ts=jnp.arange(problem.days), fn=lambda time, people, rates: people[2]),
+        diffrax.Tsit5(),
+        t0=0,
+        t1=problem.days,
+        dt0=1.0,
+        y0=tuple(map(jnp.asarray, problem.start)),
+        args=rates,
+        saveat=diffrax.SaveAt(ts=jnp.arange(problem.days), fn=lambda time, people, _: people[2]),
         stepsize_controller=diffrax.PIDController(rtol=tolerance, atol=tolerance),
-    ).ys  # fmt: skip
+    )
+    return solution.ys
 
 
 def summer2(python: Path, **problem: Any) -> Callable[[str], tuple[float, np.ndarray]]:

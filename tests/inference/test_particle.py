@@ -67,7 +67,7 @@ def test_weekly_counts_are_compared_with_the_weeks_total():
 
 
 def test_what_cannot_be_filtered_is_refused():
-    with pytest.raises(jaxepi.InputError, match="no randomness.*scheme=stochastic"):
+    with pytest.raises(jaxepi.InputError, match=r"no randomness.*scheme=stochastic"):
         jaxepi.particle_filter(decay(), table(I=LEFT))
     with pytest.raises(jaxepi.InputError, match="takes no smooth, delay or weekday"):
         jaxepi.particle_filter(decay(scheme="stochastic"), table(I=LEFT), match={"I": {"delay": 2}})

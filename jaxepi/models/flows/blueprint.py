@@ -68,6 +68,8 @@ class Blueprint:
     written: Mapping[str, Any] = field(repr=False)
     places: dict[str, str] = field(default_factory=dict, repr=False)
     parameters: dict[str, Parameter] = field(default_factory=dict, repr=False)
+    axes_at: dict[str, Axes] = field(default_factory=dict, repr=False)
+    """The strata of each written value, by its path: a later stratum must not change them."""
     strata: dict[str, tuple[str, ...]] = field(default_factory=dict)
     compartments: dict[str, Compartment] = field(default_factory=dict)
     flows: list[Flow] = field(default_factory=list)

@@ -18,7 +18,7 @@ from jaxepi.models.flows.evaluate import People, Scope, scope_of
 if TYPE_CHECKING:
     from jaxepi.models.flows.model import FlowModel
 
-# Loads of one RK4 step at which it agrees with the ODE to about five digits: of the exits on
+# Loads of one RK4 step at which it agrees with the ODE to four or five digits: of the exits on
 # day 0, and of infection if everyone were infectious.
 USUAL_LOAD, LOAD_OF_INFECTION = 0.25, 0.5
 DOUBTFUL_LOAD = {"rk4": 0.75, "stochastic": 0.75, "euler": dynamics.MOST_LOAD}
@@ -150,7 +150,7 @@ def doubts(model: "FlowModel", summary: Mapping[str, Any], paths: Mapping[str, A
         if problem := _bad_rate(scope.at(along, scope.names["t"])):
             found.append(f"{problem} It was taken as zero.")
         found += _unreciprocated(model, scope.at(people, 0.0))
-    return found + _undone_by_r0(model)
+    return found + _undone_by_r0(model) + _without_series(model)
 
 
 def _by_group(plan: Blueprint, name: str, paths: Mapping[str, Any]) -> np.ndarray:
@@ -185,12 +185,23 @@ def _undone_by_r0(model: "FlowModel") -> list[str]:
     if not model.has_given_r0:
         return []
     elsewhere = {name for flow in plan.flows if not flow.infection for name in flow.rate.names()}
-    first = on_day(model.values, 0)
+    first, rates = on_day(model.values, 0), [flow.rate for flow in plan.infections]
     return [
         f"{name} was changed, but R0 is given, and transmission was scaled to keep it. "
         f"If {name} is a measure against the epidemic, declare it with `policy: true`."
-        for name in dict.fromkeys(name for flow in plan.infections for name in flow.rate.names())
+        for name in rates[0].names()
+        if all(rate.mentions([name]) for rate in rates)
         if name in first and name not in {*elsewhere, *plan.normal, *model.defaults().free}
         if isinstance(declared := plan.parameters[name].default, int | float)
         if np.any(first[name] != declared)
+    ]
+
+
+def _without_series(model: "FlowModel") -> list[str]:
+    plan = model.blueprint
+    return [
+        f"{name} follows the series {series}, but no data were given, so it never changes."
+        for name, series in plan.series.items()
+        if not isinstance(model.values[name], Daily)
+        and np.array_equal(model.values[name], plan.normal[name])
     ]

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import PRNGKeyArray
 
 from jaxepi.core.model import Values
 from jaxepi.core.smooth import divide, started
@@ -131,8 +132,7 @@ def _through_the_day(
         people, peaks, moved = carry
         time = day + number * length
         if model.scheme == "stochastic":
-            key = jax.random.wrap_key_data(jnp.asarray(model.seed, jnp.uint32))
-            key = jax.random.fold_in(key, day * model.steps_a_day + number)
+            key = jax.random.fold_in(_key(model), day * model.steps_a_day + number)
             taken = stochastic.step(scope, people, time, length, key)
         else:
             taken = getattr(dynamics, model.scheme)(scope, people, time, length)
@@ -144,6 +144,11 @@ def _through_the_day(
     start = (state.people, jax.tree.map(jnp.asarray, state.peaks), nobody)
     people, peaks, moved = jax.lax.scan(one_step, start, jnp.arange(model.steps_a_day))[0]
     return state._replace(people=people, peaks=peaks), moved
+
+
+def _key(model: "FlowModel") -> PRNGKeyArray:
+    key = jax.random.wrap_key_data(jnp.asarray(model.random_key, jnp.uint32))
+    return jax.random.fold_in(key, jnp.round(model.values["replicate"]).astype(jnp.uint32))
 
 
 def _peaks(

@@ -1,5 +1,6 @@
 """How the flows move people: the differential equations, and the schemes that solve them."""
 
+import functools
 from typing import Any, NamedTuple
 
 import jax
@@ -15,6 +16,8 @@ Amounts = list[Any]  # a number of people for each flow, by group
 # takes out more people than there are.
 MOST_LOAD = 1.0
 MOST_LOAD_OF_FIXED_FLOW = 0.5
+# With more flows, a loop over the stages runs as fast and compiles its gradient far faster.
+MOST_FLOWS_UNROLLED = 3
 NOBODY = 1e-100  # dividing by fewer people would overflow in a gradient
 
 
@@ -140,12 +143,20 @@ def euler(scope: Scope, people: People, time: Any, length: float) -> Step:
 
 def rk4(scope: Scope, people: People, time: Any, length: float) -> Step:
     """The classical Runge-Kutta step, taken on the flows so that their counts match the stocks."""
-    stages = [flows_a_day(scope.at(people, time), length)]
-    for ahead in (length / 2, length / 2, length):
-        trial = after(scope.plan, people, stages[-1], ahead)
-        stages.append(flows_a_day(scope.at(trial, time + ahead), length))
-    moved = jax.tree.map(lambda a, b, c, d: (a + 2 * (b + c) + d) * (length / 6), *stages)
-    return Step(moved, stages[0], stages[-1])
+
+    def stage(step: Step, rule: tuple[Any, Any]) -> tuple[Step, None]:
+        ahead, weight = rule
+        trial = after(scope.plan, people, step.last, ahead)
+        flows = flows_a_day(scope.at(trial, time + ahead), length)
+        moved = [so_far + weight * flow for so_far, flow in zip(step.moved, flows, strict=True)]
+        return Step(moved, step.first, flows), None
+
+    first = flows_a_day(scope.at(people, time), length)
+    step = Step([flow * (length / 6) for flow in first], first, first)
+    rules = (length * np.array([1 / 2, 1 / 2, 1]), length * np.array([1 / 3, 1 / 3, 1 / 6]))
+    if len(first) > MOST_FLOWS_UNROLLED:
+        return jax.lax.scan(stage, step, rules)[0]
+    return functools.reduce(lambda done, rule: stage(done, rule)[0], zip(*rules, strict=True), step)
 
 
 def highest_within(start: Any, end: Any, first: Any, last: Any) -> tuple[Any, Any]:

@@ -122,7 +122,7 @@ def _product(matrix: Any, value: Any, strata: int) -> Any:
     if matrix.ndim > 2:  # one matrix for each day
         matrix = matrix.reshape(-1, *[1] * (strata - 1), *matrix.shape[1:])
         return (matrix @ value[..., None])[..., 0]
-    return smooth.mix(matrix, value) if value.ndim == 1 else value @ matrix.T
+    return matrix @ value if value.ndim == 1 else value @ matrix.T
 
 
 class Function(NamedTuple):

@@ -20,7 +20,7 @@ from jaxepi.core.scenario import Scenario
 from jaxepi.data.yaml_file import read_yaml
 from jaxepi.models.config import check_version
 from jaxepi.models.flows import checks, day, defaults, reading, reporting, values
-from jaxepi.models.flows.blueprint import R0, Blueprint
+from jaxepi.models.flows.blueprint import R0, Axes, Blueprint
 from jaxepi.models.flows.written import Written
 
 if TYPE_CHECKING:
@@ -52,8 +52,8 @@ class FlowModel(Model):
 
     blueprint: Blueprint = eqx.field(static=True, kw_only=True)
     values: dict[str, Any] = eqx.field(kw_only=True)
-    seed: Any = eqx.field(default=None, kw_only=True)
-    """Two whole numbers that make the random key, kept as floats like every other leaf."""
+    random_key: Any = eqx.field(default=None, kw_only=True)
+    """Two whole numbers kept as floats like every other leaf."""
     steps_needed: int = eqx.field(default=1, static=True, kw_only=True)
 
     scheme: str = option("rk4", "How the flows are solved", choices=SCHEMES)
@@ -105,10 +105,13 @@ class FlowModel(Model):
         stratum = {"groups": groups, "contacts": contacts}
         stratum |= {"parameters": parameters, "compartments": compartments}
         strata = {**(plan.written.get("strata") or {}), axis: stratum}
-        split = type(self)(**{**plan.written, "strata": strata})
+        split = object.__new__(type(self))
+        split._declare(Written({**plan.written, "strata": strata}), plan.axes_at)
         kept = {n: self._stored(n) for n in self.declarations() if n not in (parameters or ())}
         split = split.replace(kept, first_date=self.first_date)
-        return split._with(seed=self.seed)
+        variants = [scenario.apply(split) for scenario in split.scenarios().values()]
+        steps = max(map(checks.check, [split, *variants]))
+        return split._with(random_key=self.random_key, steps_needed=steps)
 
     def initial_state(self) -> day.State:
         return day.initial_state(self)
@@ -122,11 +125,11 @@ class FlowModel(Model):
     def with_noise(self, key: PRNGKeyArray) -> Self:
         if self.scheme != "stochastic":
             return self
-        return self._with(seed=jax.random.key_data(key).astype(float))
+        return self._with(random_key=jax.random.key_data(key).astype(float))
 
     def prepared(self, observed: "pd.DataFrame | None", seed: int) -> Self:
         """This model with its seed, and with the data series that its parameters follow."""
-        model = self if self.seed.any() else self._with(seed=np.array([0.0, seed]))
+        model = self._with(random_key=np.array([0.0, seed])) if seed else self
         if observed is None or not self.blueprint.series:
             return model
         return model.replace(values.following(self, observed))
@@ -204,13 +207,15 @@ class FlowModel(Model):
             if name not in groups:
                 raise unknown("group in priority:", name, groups)
 
-    def _declare(self, declaration: Written) -> None:
+    def _declare(self, declaration: Written, axes_at: Mapping[str, Axes] | None = None) -> None:
         """Only ever called on an object that nobody else has seen yet."""
         version = declaration["version"]
         check_version({"version": version.otherwise(1).value}, FILE_VERSION, version.place)
-        plan, written = reading.read(declaration)
+        plan, written = reading.read(declaration, axes_at or {})
         options = {name: field.default for name, field in declared_fields(type(self)).items()}
-        vars(self).update(options, first_date=None, softness=None, seed=np.zeros(2), steps_needed=1)
+        vars(self).update(
+            options, first_date=None, softness=None, random_key=np.zeros(2), steps_needed=1
+        )
         vars(self).update(blueprint=plan, values=dict.fromkeys(plan.parameters))
         for name, entry in reading.settings(declaration).items():
             with entry.blamed():

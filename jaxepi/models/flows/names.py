@@ -53,6 +53,11 @@ class Names:
 
     def axes_of(self, value: Written, among: Collection[str]) -> Axes:
         """The strata that a written value goes by, told from its shape or its labels."""
+        if value.path not in self.plan.axes_at:
+            self.plan.axes_at[value.path] = self._axes_of(value, among)
+        return self.plan.axes_at[value.path]
+
+    def _axes_of(self, value: Written, among: Collection[str]) -> Axes:
         strata = {axis: labels for axis, labels in self.plan.strata.items() if axis in among}
         if isinstance(value.value, Mapping) and "daily" not in value.value:
             return self._axes_by_label(value, strata)
@@ -66,7 +71,9 @@ class Names:
         if len(fitting) == 1:
             return fitting[0]
         sizes = ", ".join(f"{axis} has {len(labels)} groups" for axis, labels in strata.items())
-        remedy = "Say which with `by`." if fitting else "For a path over time, write {daily: […]}."
+        remedy = (
+            "Give them by group name." if fitting else "For a path over time, write {daily: […]}."
+        )
         raise value.error(
             f"{value.path.removesuffix('.value')} has {' × '.join(map(str, shape))} values, "
             f"but {sizes or 'there are no strata'}. {remedy}"

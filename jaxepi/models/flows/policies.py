@@ -92,6 +92,8 @@ def declare_rules(names: Names, declaration: Written) -> None:
         known = [name for name in names.in_rates if name != "lockdown"]
         plan.signal = _rule(names, declaration["lockdown"]["signal"], known, "lockdown")
     if declaration["economy"]:
+        if "deaths" in plan.compartments:
+            raise declaration["economy"].error("`deaths` must count new deaths. Call the dead D.")
         known = [*names.in_rates, *(flow.name for flow in plan.flows), *plan.outputs]
         entry = declaration["economy"]["output_lost"]
         plan.output_lost = _rule(names, entry, known, "output_loss_pct")

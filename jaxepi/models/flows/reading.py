@@ -9,7 +9,7 @@ import numpy as np
 from jaxepi.core.errors import unknown
 from jaxepi.models.catalog import MODELS
 from jaxepi.models.flows import expression, policies, transmission
-from jaxepi.models.flows.blueprint import R0, Blueprint, Compartment, End, Flow
+from jaxepi.models.flows.blueprint import R0, Axes, Blueprint, Compartment, End, Flow
 from jaxepi.models.flows.names import NOT_NEGATIVE, Names
 from jaxepi.models.flows.written import Written
 
@@ -24,7 +24,7 @@ MOST_ENTRIES = 200  # of one section; each adds to the time it takes to compile
 MOST_GROUPS = 100_000
 
 
-def read(declaration: Written) -> tuple[Blueprint, dict[str, Written]]:
+def read(declaration: Written, axes_at: Mapping[str, Axes]) -> tuple[Blueprint, dict[str, Written]]:
     """The blueprint, and the value written for each parameter."""
     declaration.with_keys((*SECTIONS, *SETTINGS), needed=("compartments", "flows"))
     for section in (declaration[key] for key in SECTIONS):
@@ -32,12 +32,14 @@ def read(declaration: Written) -> tuple[Blueprint, dict[str, Written]]:
             raise section.error(f"{section.path} is over the limit of {MOST_ENTRIES}. Use strata.")
     title = str(declaration["name"].value or "model")
     plan = Blueprint(f"own {title}" if title.lower() in MODELS else title, declaration.value)
+    plan.axes_at.update(axes_at)
     names = Names(plan)
     strata = _strata(names, declaration["strata"])
     flows = declaration["flows"].items("[{from: I, to: R, rate: gamma}]")
     for flow in flows:
         flow.with_keys(("from", "to", "rate", "people", "name", "infection"))
     _parameters(names, declaration["parameters"], strata)
+    names.add("replicate", declaration.holding(0), "", "Which of a seed's stochastic runs to take")
     policies.declare_parameters(names, declaration)
     names.derived = declaration["derived"].entries("{force: beta * I / N}")
     for name, entry in names.derived.items():
@@ -78,6 +80,8 @@ def _strata(names: Names, section: Written) -> dict[str, Written]:
 
 
 def _groups(plan: Blueprint, groups: Written) -> tuple[tuple[str, ...], np.ndarray]:
+    if hasattr(groups.value, "to_dict"):  # a pandas Series
+        groups = groups.holding(groups.value.to_dict())
     sized = isinstance(groups.value, Mapping)
     labels = tuple(groups.entries("")) if sized else groups.names()
     sizes = groups.holding(list(groups.value.values())).numbers() if sized else np.ones(len(labels))
@@ -210,8 +214,8 @@ def _flows(names: Names, section: Written, flows: list[Written]) -> None:
 
 def _flow(names: Names, entry: Written) -> Flow:
     source, target = _end(names.plan, entry["from"]), _end(names.plan, entry["to"])
-    if source == target:
-        raise entry.error("This flow leads nowhere. Give it a `from`, a `to`, or two that differ.")
+    if source == target or (entry.file and "to" in entry.value and not target):
+        raise entry.error("This flow leads nowhere. Give it a `to` that is not its `from`.")
     if bool(entry["rate"]) == bool(entry["people"]):
         raise entry.error("Give a flow either `rate` (per person, per day) or `people` (per day).")
     if source is None and entry["rate"]:

@@ -121,7 +121,7 @@ def test_faster_rates_get_more_steps():
 def test_two_exits_never_overdraw_a_compartment(scheme):
     flows = [flow("A", "B", 0.7), flow("A", "C", 0.7), {"from": "B", "to": "C", "people": 3}]
     model = FlowModel({"A": 10, "B": 0, "C": 0}, {}, flows, scheme=scheme, substeps=1, days=9)
-    with pytest.warns(jaxepi.ResultWarning, match="too fast.*--set substeps="):
+    with pytest.warns(jaxepi.ResultWarning, match=r"too fast.*--set substeps="):
         people = jaxepi.simulate(model).paths[["A", "B", "C"]]
     assert people.min(axis=None) >= 0
     np.testing.assert_allclose(people.sum(axis=1), 10)

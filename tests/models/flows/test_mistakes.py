@@ -31,6 +31,7 @@ CHAIN = "derived:\n  x0: I + I\n" + "".join(f"  x{i + 1}: x{i} + x{i}\n" for i i
         ("rate: gamma", "rate: gama", "line 7: Unknown name 'gama'. Did you mean 'gamma'"),
         ("to: R", "to: Rec", "line 6: Unknown compartment 'Rec'"),
         ("to: R", "to: I", "line 5: This flow leads nowhere"),
+        ("to: R", "to:", "line 5: This flow leads nowhere"),
         ("to: R", "too: R", "line 6: Unknown key 'too'. Did you mean 'to'"),
         ("flows:", "flow:", "line 3: Unknown key 'flow'. Did you mean 'flows'"),
         ("0.45", "-0.45", "line 5: The rate of I_to_R is negative on day 0"),

@@ -38,6 +38,13 @@ def test_doses_follow_the_priority_and_add_up_to_the_supply(campaign):
     assert paths["S"].min() >= 0
 
 
+def test_doses_may_also_go_to_the_immune():
+    vaccination = {"from": ["S", "R"], "to": ["V", "RV"], "doses_per_day": 100}
+    people = {"S": 600, "I": 0, "R": 200, "V": 0, "RV": 0}
+    paths = jaxepi.trajectory(sir(compartments=people, vaccination=vaccination, days=2))
+    assert (paths["V"][1], paths["RV"][1]) == (75, 25)
+
+
 def test_the_gradient_is_finite_after_the_susceptibles_run_out(campaign):
     def infections(doses):
         model = campaign.replace(doses_per_day=doses, initial_I=5.0, days=6)
@@ -113,5 +120,5 @@ def test_contacts_and_output_follow_a_mobility_series():
     same = sir(days=10).replace(beta=jaxepi.Daily(1.7 * np.exp(2 * mobility)))
     np.testing.assert_allclose(run.paths["I"], jaxepi.trajectory(same)["I"], rtol=1e-9)
     np.testing.assert_allclose(run.paths["output_loss_pct"], -30 * mobility / 365, atol=1e-12)
-    with pytest.raises(jaxepi.InputError, match="parameters.m.*series in the data 'mobility'"):
+    with pytest.raises(jaxepi.InputError, match=r"parameters.m.*series in the data 'mobility'"):
         jaxepi.simulate(model, data=pd.DataFrame({"date": dates, "hospital": [1, 2]}))

@@ -69,8 +69,11 @@ def test_a_seed_repeats_a_run_alone_or_among_others(outbreak):
         jaxepi.trajectory(jaxepi.prepare(model, seed=seed).model)["I"] for seed in (1, 1, 2)
     )
     assert (first == again).all() and (first != other).any()
+    assert (
+        jaxepi.trajectory(model.replace(replicate=1))["I"] != jaxepi.trajectory(model)["I"]
+    ).any()
 
 
 def test_a_gradient_is_refused_in_words(outbreak):
-    with pytest.raises(jaxepi.InputError, match="no gradient.*scheme=rk4"):
+    with pytest.raises(jaxepi.InputError, match=r"no gradient.*scheme=rk4"):
         jax.grad(lambda beta: jaxepi.trajectory(outbreak.replace(beta=beta))["I"].sum())(0.5)

@@ -25,17 +25,23 @@ def test_a_row_of_the_matrix_is_who_makes_the_contacts(recwarn):
 
 
 def test_a_transposed_matrix_gets_a_warning():
-    with pytest.warns(jaxepi.ResultWarning, match="not reciprocal.*transposed"):
+    with pytest.warns(jaxepi.ResultWarning, match=r"not reciprocal.*transposed"):
         jaxepi.simulate(two_groups(CONTACTS.T))
 
 
 def test_groups_without_a_matrix_mix_evenly():
-    whole = sir(days=30).replace(beta=1.5)
+    whole = sir(days=30, substeps=3).replace(beta=1.5)
     split = whole.stratify("age", {"young": 1, "old": 3}).stratify("region", ["n", "s", "w"])
     infected = jaxepi.trajectory(split)["I"]
     assert infected.shape == (30, 2, 3)
     np.testing.assert_allclose(infected.sum((1, 2)), jaxepi.trajectory(whole)["I"], rtol=1e-12)
     np.testing.assert_allclose(infected[:, 1], 3 * infected[:, 0], rtol=1e-12)
+
+
+def test_a_second_stratum_leaves_values_by_the_first_alone():
+    model = sir(parameters={"beta": 1, "gamma": [0.2, 0.4]}, strata={"age": ["young", "old"]})
+    split = model.replace(beta=0.5).stratify("sex", ["female", "male"])
+    assert (split.get("gamma[old]"), split.get("beta")) == (0.4, 0.5)
 
 
 def test_susceptibility_stays_with_those_at_risk_and_infectiousness_with_those_met():
@@ -61,7 +67,7 @@ def test_susceptibility_stays_with_those_at_risk_and_infectiousness_with_those_m
     np.testing.assert_allclose(
         jaxepi.trajectory(model)["A"], exact[:, 2], atol=1e-4 * exact[:, 2].max()
     )
-    people = sizes + [10, 0]
+    people = sizes + np.array([10, 0])
     offspring = (risk * people)[:, None] * CONTACTS / people * (4 + 5 * shedding)
     r0 = max(abs(np.linalg.eigvals(offspring)))
     assert jaxepi.outcome(model)["reproduction_number"] == pytest.approx(r0, rel=1e-9)
@@ -117,5 +123,5 @@ def test_r0_can_stand_in_for_beta_without_undoing_a_policy():
 
     expected = jaxepi.trajectory(sir(days=30).replace(beta=0.8 * 1.7))["I"]
     np.testing.assert_allclose(infected({"value": 0, "policy": True}), expected, rtol=1e-9)
-    with pytest.warns(jaxepi.ResultWarning, match="closure was changed.*policy: true"):
+    with pytest.warns(jaxepi.ResultWarning, match=r"closure was changed.*policy: true"):
         infected(0)
