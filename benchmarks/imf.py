@@ -1,7 +1,7 @@
 """The IMF model's fit to US deaths: jaxepi against SciPy with finite differences on NumPy.
 
-Both minimise the same squared error within the same bounds, from the same start. SciPy's
-`least_squares` is the rival, as it needs far fewer runs here than `minimize` does.
+Both minimise the same squared error within the same bounds, from the model's own values and three
+more starts in the typical ranges. The rival is `least_squares`, SciPy's tool for such a fit.
 """
 
 import warnings
@@ -18,6 +18,8 @@ import jaxepi
 
 UNTIL = "2021-07-18"
 SOURCES = ("jhu", "mobility", "vaccinations", "population")
+STARTS = 4  # the surface has several minima, so one start is not enough
+MOST_STEPS = 45  # enough to reach the best fit; it spares SciPy the starts that only crawl
 WEEK = np.ones(7)
 
 
@@ -67,9 +69,14 @@ class Rival:
         return self.encoded(np.array([model.get(name) for name in self.free]))
 
     def fit(self) -> np.ndarray:
-        start, widths = self.point_of(self.model), self.bounds[1] - self.bounds[0]
-        found = least_squares(self.residuals, start, bounds=self.bounds, x_scale=widths, ftol=1e-5)
-        return found.x
+        typical = np.array([self.model.declaration(name).typical for name in self.free]).T
+        size = (STARTS - 1, len(self.free))
+        drawn = np.random.default_rng(0).uniform(*map(self.encoded, typical), size)
+        settings = {"bounds": self.bounds, "x_scale": self.bounds[1] - self.bounds[0], "ftol": 1e-5}
+        settings["max_nfev"] = MOST_STEPS
+        starts = [self.point_of(self.model), *drawn]
+        found = [least_squares(self.residuals, start, **settings) for start in starts]
+        return min(found, key=lambda one: one.cost).x
 
     def error(self, point: np.ndarray) -> float:
         return float(np.sqrt(np.mean(self.residuals(point) ** 2)))
@@ -90,14 +97,16 @@ def main() -> None:
 
     timings = harness.race(
         {
-            "jaxepi.calibrate": lambda: rival.point_of(jaxepi.calibrate(study, starts=1).model),
+            "jaxepi.calibrate": lambda: rival.point_of(
+                jaxepi.calibrate(study, starts=STARTS).model
+            ),
             "SciPy least_squares, finite differences": rival.fit,
         },
-        rounds=2,
+        rounds=1,
         agree=same_fit,
     )
     harness.report(
-        f"One start of a fit of {len(rival.free)} parameters to {model.days} days", timings
+        f"{STARTS} starts of a fit of {len(rival.free)} parameters to {model.days} days", timings
     )
     ours, theirs = (timing.median for timing in timings.values())
     harness.verdict("times sooner than SciPy", theirs / ours, at_least=20)

@@ -59,7 +59,7 @@ def records(p: Mapping[str, Any]) -> tuple[np.ndarray, np.ndarray]:
         willing = np.maximum(p["coverage_cap"] * sizes - covered, 0.0)
         given = np.minimum([supply, max(supply - willing[0], 0.0)], willing)
         rates.append(given / (sizes - covered))
-        covered = (1 - p["vaccine_waning_rate"]) * covered + given
+        covered = (1 - p["revaccination"] * p["vaccine_waning_rate"]) * covered + given
     return mobility, np.array(rates)
 
 

@@ -99,7 +99,7 @@ def united_kingdom(settings: Settings) -> Findings:
 
 
 def united_states(settings: Settings) -> Findings:
-    fit = as_in_paper(settings, "US", vaccine_waning_rate=1 / 200)
+    fit = as_in_paper(settings, "US", vaccine_waning_rate=1 / 200, revaccination=1)
     model = fit.model.replace(
         future_vaccination=260_000 / fit.model.population, policy_day="2021-08-01"
     )
@@ -167,7 +167,7 @@ def g20(settings: Settings) -> Findings:
 def print_countries(fit: Any, run: Any) -> None:
     fitted = fit.summary.set_index("country")[["r2", "mobility_at", "mobility_elasticity"]]
     responses = run.summary[run.summary["scenario"] == "mobility-response"].set_index("country")
-    table = fitted.join(responses[["mobility_cut", "gdp_per_mobility", "cut_loss_pct"]])
+    table = fitted.join(responses[["peak_mobility_cut", "gdp_per_mobility", "cut_loss_pct"]])
     print(table.to_string(float_format="{:.3f}".format), fit.headline(), sep="\n", flush=True)
 
 

@@ -72,7 +72,7 @@ def step(model: "IMF", state: State, day: Any) -> tuple[State, Values]:
         breakthrough=state.breakthrough + breakthroughs - cleared,
         recovered=state.recovered + resolved - deaths - waned,
         dead=state.dead + deaths,
-        covered=(1 - model.vaccine_waning_rate) * state.covered + protected,
+        covered=(1 - model.revaccination * model.vaccine_waning_rate) * state.covered + protected,
     )
     people = {
         "deaths": deaths,
@@ -93,6 +93,7 @@ def step(model: "IMF", state: State, day: Any) -> tuple[State, Values]:
         "breakthrough_share": divide(breakthroughs.sum(), people["infections"].sum()),
         "icu_share": occupancy,
         "mobility": mobility,
+        "mobility_cut": cut_in_force(model, day),
         "output_loss_pct": output_lost(model, mobility),
         "cut_loss_pct": output_lost(model, mobility - usual),
     }
@@ -168,10 +169,14 @@ def mobility_without_cut(model: "IMF", day: Any) -> Array:
     return past + recovered * (model.normal_mobility - past)
 
 
+def cut_in_force(model: "IMF", day: Any) -> Array:
+    return started(day, policy_start(model)) * model.mobility_cut
+
+
 def mobility_with_cut(model: "IMF", day: Any) -> Array:
     """Section V.D: a cut scales the level of mobility."""
     usual = mobility_without_cut(model, day)
-    return usual - started(day, policy_start(model)) * model.mobility_cut * (1 + usual)
+    return usual - cut_in_force(model, day) * (1 + usual)
 
 
 def newly_protected(model: "IMF", day: Any) -> Array:

@@ -72,7 +72,7 @@ class IMF(Model):
     testing_rate: Any = parameter(0.001, "per day", "People tested at random (an assumption)", range=SHARE, typical=(0, 0.1), symbol="q")
     recovery_rate: Any = parameter(0.12, "per day", "Rate at which sickness ends", range=SHARE, typical=(0.07, 0.2), symbol="θ")
     waning_rate: Any = parameter(1 / 200, "per day", "Loss of immunity after an infection", range=SHARE, typical=(0.001, 0.01), symbol="κ")
-    vaccine_waning_rate: Any = parameter(0, "per day", "Loss of a vaccine's protection, after which people queue again", range=SHARE, typical=(0, 0.01))
+    vaccine_waning_rate: Any = parameter(0, "per day", "Loss of a vaccine's protection", range=SHARE, typical=(0, 0.01))
 
     fatality: Any = parameter(US["fatality"], "share", "Infections of the unvaccinated that end in death",
         range=SHARE, typical=(3e-4, 0.05), axes=GROUP, symbol="δ")
@@ -101,6 +101,7 @@ class IMF(Model):
     future_vaccination: Any = parameter(None, "share a day", "People newly protected in the projection, in place of that pace",
         range=SHARE, typical=(0.0005, 0.01))
     coverage_cap: Any = parameter(US["coverage_cap"], "share of group", "People willing to be vaccinated", range=SHARE, typical=(0.5, 0.98), axes=GROUP)
+    revaccination: Any = parameter(0, "share", "People who queue for the vaccine again when it has waned", range=SHARE)
     allocation: Any = parameter(None, "share of doses", "Doses reserved for each group; otherwise the vulnerable come first",
         range=SHARE, axes=GROUP, constraint="shares", daily=True)
 
@@ -142,7 +143,7 @@ class IMF(Model):
             "total_loss_pct": total["output_loss_pct"] + lives,
             "peak_icu_share": tally.peak["icu_share"],
             "coverage": tally.last["coverage"],
-            "mobility_cut": self.mobility_cut,
+            "peak_mobility_cut": tally.peak["mobility_cut"],
             "gdp_per_mobility": self.gdp_per_mobility,
         }
 
@@ -197,7 +198,7 @@ class IMF(Model):
                 "By the end the vaccinated are infected more often than the rest, because in this "
                 "model their infections give no immunity. More vaccination can then add deaths."
             )
-        if summary["mobility_cut"] >= MOST_CUT:
+        if summary["peak_mobility_cut"] >= MOST_CUT:
             doubts.append(
                 f"Mobility is cut by {MOST_CUT:.0%}, the most that the model allows, so a target "
                 "for deaths may not be met. Compare projected_deaths with the baseline's."

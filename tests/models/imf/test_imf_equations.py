@@ -26,6 +26,7 @@ def run(model):
     [
         {},
         {"vaccine_waning_rate": 0.005, "vaccine_escape": (0.1, 0.3, 0.6), "testing_rate": 0.1},
+        {"vaccine_waning_rate": 0.005, "revaccination": 1},
         {"southern_hemisphere": 1, "season_shift": 20, "icu_beds": 8, "strain_ceiling": 2},
     ],
 )
