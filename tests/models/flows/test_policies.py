@@ -102,6 +102,8 @@ def test_the_optimiser_moves_a_threshold_and_reports_the_hard_rule():
     again = jaxepi.outcome(model.replace(best.policy))
     assert best.policy["thresholds"][1] < 60 and again["peak_I"] <= 60
     assert np.isclose(best.summary["total_loss_pct"], again["total_loss_pct"], rtol=1e-9).any()
+    hopeless = jaxepi.optimize(model, limits={"peak_I": 0.5}, starts=4, steps=10)
+    assert hopeless.summary["status"].iloc[-1] == "infeasible"
 
 
 def test_contacts_and_output_follow_a_mobility_series():

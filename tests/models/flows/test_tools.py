@@ -32,19 +32,36 @@ def test_a_model_file_runs_with_a_column_per_compartment(cli, tmp_path):
     assert status == 2 and "Did you mean 'beta'" in error
 
 
-def test_a_fit_recovers_the_rates_from_daily_and_from_weekly_counts():
-    truth = sir(
-        compartments={"S": 1e5, "I": 20, "R": 0}, parameters={"R0": 2, "gamma": 0.25}, days=70
-    )
-    daily = pd.Series(
-        jaxepi.trajectory(truth)["infections"], pd.date_range("2021-01-04", periods=70)
-    )
-    start = truth.replace(R0=1.5, first_date="2021-01-04")
-    for counts in (daily, daily.resample("W").sum()):
-        data = counts.round().rename("new_cases").rename_axis("date").reset_index()
-        fit = jaxepi.calibrate(start, data, match={"cases": {"family": "poisson"}}, starts=2)
-        assert fit.model.get("R0") == pytest.approx(2, rel=0.01)
-        assert fit.model.get("gamma") == pytest.approx(0.25, rel=0.02)
+@pytest.fixture(scope="module")
+def epidemic():
+    people, rates = {"S": 1e5, "I": 20, "R": 0}, {"R0": 2, "gamma": 0.25}
+    truth = sir(compartments=people, parameters=rates, days=70, first_date="2021-01-04")
+    counts = np.round(jaxepi.trajectory(truth)["infections"])
+    return truth, pd.Series(counts, pd.date_range("2021-01-04", periods=70))
+
+
+def as_table(counts):
+    return counts.rename("new_cases").rename_axis("date").reset_index()
+
+
+REPORTING = {
+    "daily": lambda daily: daily,
+    "weekly": lambda daily: daily.resample("W").sum(),
+    "zeros and a sum": lambda daily: daily.resample("W").sum().reindex(daily.index, fill_value=0),
+    "change of cadence": lambda daily: pd.concat([daily[:35], daily[35:].resample("W").sum()]),
+    "blanks": lambda daily: daily.mask(daily.index.day.isin([5, 6, 20])),
+    "a correction": lambda daily: daily + np.pad([3000, -3000], (40, 28)),
+}
+
+
+@pytest.mark.filterwarnings("ignore::jaxepi.ResultWarning")
+@pytest.mark.parametrize("reporting", REPORTING)
+def test_a_fit_recovers_the_rates_however_the_counts_are_reported(epidemic, reporting):
+    truth, daily = epidemic
+    data, match = as_table(REPORTING[reporting](daily)), {"cases": {"family": "poisson"}}
+    fit = jaxepi.calibrate(truth.replace(R0=1.5), data, match=match, starts=2)
+    assert fit.model.get("R0") == pytest.approx(2, rel=0.01)
+    assert fit.model.get("gamma") == pytest.approx(0.25, rel=0.02)
 
 
 def test_a_sweep_takes_the_steps_that_its_fastest_rates_need():
