@@ -230,11 +230,12 @@ def _immunised(
 def _hospital_load(model: Parameters, state: State, occupancy: Array, day: Any) -> Values:
     patients = hospitals.patients(model, state.cases + _dormant(model, day), state.reinfected_mix)
     load = occupancy + patients / (model.population * model.beds_per_1000 / 1000)
+    fullest = hospitals.highest(load)
     return {
         "patients": patients,
         "regional_load": load,
-        "hospital_load": load.max(),
-        "hospitalisation_index": hospitals.hospitalisation_index(model, load.max(), occupancy),
+        "hospital_load": fullest,
+        "hospitalisation_index": hospitals.hospitalisation_index(model, fullest, occupancy),
     }
 
 

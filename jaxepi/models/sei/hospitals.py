@@ -59,6 +59,12 @@ def death_share(
     return at_most((model.visible_share[..., None] * crowding)[:, :, None] * fatality, 1.0)
 
 
+def highest(load: Float[Array, " region"]) -> Float[Array, ""]:
+    """`load.max()`. Its own gradient is 0/0 if XLA computes `load` twice and rounds differently."""
+    top = load >= (1 - 1e-14) * load.max()
+    return jnp.where(top, load, 0.0).sum() / top.sum()
+
+
 def hospitalisation_index(model: Parameters, load: Array, occupancy: Array) -> Float[Array, ""]:
     """What the economy sees of the fullest region's hospitals: 1 in normal times."""
     if model.keeps("resting_index"):

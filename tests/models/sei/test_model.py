@@ -13,6 +13,7 @@ from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.scan import outcome
 from jaxepi.models.sei import economy, timeline
+from jaxepi.models.sei.hospitals import highest
 from jaxepi.models.sei.measures import level
 
 NO_MEASURES = SEI().scenarios()["no-measures"].apply(SEI())
@@ -71,6 +72,12 @@ def test_windows_ramp_and_add_up_in_any_order():
     expected = [0, 0, 0, 0.2, 0.4, 0.4, 0.4, 0.3, 0.3, 0.2, 0, 0]
     np.testing.assert_allclose(level(levels, timing, days, np), expected)
     np.testing.assert_allclose(level(levels[::-1], timing[::-1], days, np), expected)
+
+
+def test_regions_that_tie_to_the_last_digit_share_the_gradient():
+    value, gradient = jax.value_and_grad(highest)(np.array([0.7, np.nextafter(0.7, 1), 0.6]))
+    assert value == pytest.approx(0.7, rel=1e-15)
+    assert gradient.tolist() == [0.5, 0.5, 0]
 
 
 def test_output_meets_demand_less_the_shortfall():
