@@ -1,8 +1,16 @@
 """Which parameters a fit frees, and where it looks for them."""
 
-from collections.abc import Sequence
+import math
+from typing import TYPE_CHECKING
 
+from jaxepi.core.daily import on_day
+from jaxepi.core.parameters import is_traced
 from jaxepi.models.imf.presets import day_number
+
+if TYPE_CHECKING:
+    from jaxepi.models.imf.model import IMF
+
+DAYS_TO_SHOW = 45  # from a variant's arrival to its mark on deaths
 
 # Deaths show only the products of n₀ and μ with each β, so n₀ and μ stay fixed.
 FREE = (
@@ -54,7 +62,25 @@ VISIBLE_FROM = {
 }
 
 
-def free_parameters(variants: Sequence[str], days_on_record: float) -> tuple[str, ...]:
+def free_parameters(model: "IMF") -> tuple[str, ...]:
     """`FREE`, and the advantage and the date of each later variant that the record can show."""
-    own = [f"{field}[{name}]" for name in variants[1:] for field in ("advantage", "arrival_day")]
-    return (*FREE, *(name for name in own if days_on_record >= VISIBLE_FROM.get(name, 0)))
+    free = list(FREE)
+    for variant in model.variants[1:]:
+        arrival = _known(model, f"arrival_day[{variant}]", -math.inf)
+        for name in (f"advantage[{variant}]", f"arrival_day[{variant}]"):
+            visible_from = VISIBLE_FROM.get(name, arrival + DAYS_TO_SHOW)
+            free += [name] if _known(model, "projection_day", math.inf) >= visible_from else []
+    return tuple(free)
+
+
+def typical(model: "IMF", name: str) -> tuple[float, float] | None:
+    """Where to look for one variant's entry. An added variant is sought near its given date."""
+    if name in TYPICAL or not name.startswith("arrival_day["):
+        return TYPICAL.get(name)
+    day = _known(model, name, math.nan)
+    return None if math.isnan(day) else (day - DAYS_TO_SHOW, day + DAYS_TO_SHOW)
+
+
+def _known(model: "IMF", name: str, if_traced: float) -> float:
+    value = model.get(name)
+    return if_traced if is_traced(value) else float(on_day(value, 0))

@@ -24,6 +24,12 @@ UNFITTED = (
     "Contagion, the season and the variants are only starting guesses until they are fitted to "
     "this country's deaths. `jaxepi fit imf` does that, and --fit continues from it."
 )
+OMICRON = pd.Timestamp("2021-12-15")
+BEYOND_DELTA = (
+    "The data run into the Omicron waves, which the three default variants do not describe. "
+    "Stop before them with --until 2021-11-30, or add one: "
+    "--set variants=original,second,third,omicron --set 'arrival_day[omicron]=2021-11-20'."
+)
 STYLISED = (
     "No data were given, so this is the paper's Table 1 on stylised paths of mobility and "
     "vaccination. Pass --data for a country's own records."
@@ -75,7 +81,9 @@ def _case(request: Request, country: str) -> Case:
     series = dataset.series(country)
     dates = _record_dates(series)
     warnings: list[str] = []
-    values = {"coverage_cap": countries.COVERAGE_CAP, **countries.economy(country)}
+    if dates[-1] > OMICRON and "variants" not in given:
+        warnings.append(BEYOND_DELTA)
+    values: dict[str, Any] = {"coverage_cap": countries.COVERAGE_CAP, **countries.economy(country)}
     values |= _people(dataset, country, given, warnings)
     values |= STARTING_GUESS | PAPER.get(country, {})
     places = {} if "past_mobility" in given else records.mobility_reports(series)

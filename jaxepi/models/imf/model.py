@@ -12,7 +12,7 @@ from jaxepi.core.daily import on_day
 from jaxepi.core.errors import unknown
 from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
 from jaxepi.core.outputs import Output
-from jaxepi.core.parameters import Option, Parameter, is_traced, option, parameter
+from jaxepi.core.parameters import Option, Parameter, option, parameter
 from jaxepi.core.scenario import Scenario
 from jaxepi.models.imf import equations, fitting, lineage
 from jaxepi.models.imf.outputs import GROUP, OUTPUTS, VARIANT
@@ -162,7 +162,6 @@ class IMF(Model):
         return SCENARIOS
 
     def defaults(self) -> Defaults:
-        on_record = inf if is_traced(self.projection_day) else on_day(self, 0).projection_day
         return Defaults(
             plot=(
                 "deaths",
@@ -177,14 +176,16 @@ class IMF(Model):
             value_of_life="value_of_life",
             minimize="total_loss_pct",
             over=("mobility_cut",),
-            free=fitting.free_parameters(self.variants, on_record),
+            free=fitting.free_parameters(self),
             bounds=fitting.BOUNDS,
             match=fitting.MATCH,
         )
 
     def declaration(self, name: str) -> Parameter:
         declared = super().declaration(name)
-        return dataclasses.replace(declared, typical=fitting.TYPICAL.get(name, declared.typical))
+        return dataclasses.replace(
+            declared, typical=fitting.typical(self, name) or declared.typical
+        )
 
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
         doubts = []

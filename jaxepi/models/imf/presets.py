@@ -61,44 +61,101 @@ PAPER: dict[str, dict[str, Any]] = {
     },
 }
 
-# fmt: off
 # Section V. It gives no day for Alpha or P1, nor the size of any seed.
 PAPER_VARIANTS: dict[str, dict[str, Any]] = {
-    "GB": {"arrival_day": (0, day_number("2020-09-20"), day_number("2021-06-01")), "advantage[third]": 0.5},
-    "US": {"arrival_day": (0, day_number("2020-10-15"), day_number("2021-06-01")), "advantage[third]": 0.5},
-    "BR": {"arrival_day": (0, day_number("2020-11-15"), day_number("2021-05-25")), "advantage[third]": 1.1},
+    "GB": {
+        "arrival_day": (0, day_number("2020-09-20"), day_number("2021-06-01")),
+        "advantage[third]": 0.5,
+    },
+    "US": {
+        "arrival_day": (0, day_number("2020-10-15"), day_number("2021-06-01")),
+        "advantage[third]": 0.5,
+    },
+    "BR": {
+        "arrival_day": (0, day_number("2020-11-15"), day_number("2021-05-25")),
+        "advantage[third]": 1.1,
+    },
 }
-PAPER_FREE = ("contacts", "initial_infected", "mobility_elasticity", "season_amplitude", "advantage[second]", "seed_share[second]", "seed_share[third]")
+PAPER_FREE = (
+    "contacts",
+    "initial_infected",
+    "mobility_elasticity",
+    "season_amplitude",
+    "advantage[second]",
+    "seed_share[second]",
+    "seed_share[third]",
+)
 
 # Stylised paths, not data: a lockdown, a partial recovery, a second dip, and a steady campaign.
 SKETCHES: dict[str, dict[str, Any]] = {
     "GB": {
         "population": 68e6,
-        "past_mobility": _sketch({"2020-03-15": 0, "2020-04-01": -0.65, "2020-10-01": -0.3, "2021-01-15": -0.5, "2021-06-01": -0.25}),
+        "past_mobility": _sketch(
+            {
+                "2020-03-15": 0,
+                "2020-04-01": -0.65,
+                "2020-10-01": -0.3,
+                "2021-01-15": -0.5,
+                "2021-06-01": -0.25,
+            }
+        ),
         "past_vaccination": _sketch({"2020-12-15": 0, "2021-01-15": 0.0032}),
     },
     "US": {
         "population": 331e6,
-        "past_mobility": _sketch({"2020-03-10": 0, "2020-04-01": -0.45, "2020-06-15": -0.3, "2021-01-15": -0.3, "2021-06-01": -0.25}),
+        "past_mobility": _sketch(
+            {
+                "2020-03-10": 0,
+                "2020-04-01": -0.45,
+                "2020-06-15": -0.3,
+                "2021-01-15": -0.3,
+                "2021-06-01": -0.25,
+            }
+        ),
         "past_vaccination": _sketch({"2021-01-01": 0, "2021-04-15": 0.0045, "2021-07-18": 0.0008}),
     },
     "BR": {
         "population": 213e6,
-        "past_mobility": _sketch({"2020-03-15": 0, "2020-04-01": -0.35, "2020-11-01": 0, "2021-04-01": -0.15, "2021-07-01": 0.05}),
+        "past_mobility": _sketch(
+            {
+                "2020-03-15": 0,
+                "2020-04-01": -0.35,
+                "2020-11-01": 0,
+                "2021-04-01": -0.15,
+                "2021-07-01": 0.05,
+            }
+        ),
         "past_vaccination": _sketch({"2021-02-01": 0, "2021-07-18": 0.002}),
     },
 }
 
 # `PAPER_FREE`, fitted to JHU's deaths up to 18 July 2021 on the stylised paths, and rounded.
 FITTED: dict[str, dict[str, Any]] = {
-    "GB": {"contacts": 2.58, "initial_infected": 8.7e-8, "mobility_elasticity": 0.843, "season_amplitude": 0.098,
-           "advantage": (0, 0.149, 0.5), "seed_share": (0, 3e-4, 3e-4)},
-    "US": {"contacts": 3.98, "initial_infected": 1.75e-8, "mobility_elasticity": 1.97, "season_amplitude": 0.065,
-           "advantage": (0, 0.312, 0.5), "seed_share": (0, 5.1e-7, 3.1e-7)},
-    "BR": {"contacts": 2.17, "initial_infected": 2.7e-6, "mobility_elasticity": 0.398, "season_amplitude": 0,
-           "advantage": (0, 0.266, 1.1), "seed_share": (0, 3e-4, 6.2e-5)},
+    "GB": {
+        "contacts": 2.58,
+        "initial_infected": 8.7e-8,
+        "mobility_elasticity": 0.843,
+        "season_amplitude": 0.098,
+        "advantage": (0, 0.149, 0.5),
+        "seed_share": (0, 3e-4, 3e-4),
+    },
+    "US": {
+        "contacts": 3.98,
+        "initial_infected": 1.75e-8,
+        "mobility_elasticity": 1.97,
+        "season_amplitude": 0.065,
+        "advantage": (0, 0.312, 0.5),
+        "seed_share": (0, 5.1e-7, 3.1e-7),
+    },
+    "BR": {
+        "contacts": 2.17,
+        "initial_infected": 2.7e-6,
+        "mobility_elasticity": 0.398,
+        "season_amplitude": 0,
+        "advantage": (0, 0.266, 1.1),
+        "seed_share": (0, 3e-4, 6.2e-5),
+    },
 }
-# fmt: on
 
 PRESETS = {
     country: PAPER[country]

@@ -138,7 +138,9 @@ def test_variants_keep_their_values_by_name():
     np.testing.assert_allclose(more.advantage, [*model.advantage, 0.5])
     np.testing.assert_allclose(more.vaccine_escape, [0.1, 0.2, 0.3, 0.3])
     assert str(more.date_of(more.get("arrival_day[omicron]"))) == "2021-11-20"
-    assert "advantage[omicron]" in more.defaults().free
+    assert "advantage[omicron]" not in more.defaults().free
+    assert "advantage[omicron]" in more.replace(projection_day="2022-03-01").defaults().free
+    assert np.mean(more.declaration("arrival_day[omicron]").typical) == more.arrival_day[-1]
     np.testing.assert_allclose(model.replace(variants=("wild", "third")).vaccine_escape, [0.1, 0.3])
     np.testing.assert_allclose(IMF(variants=("only",)).advantage, [0])
 
