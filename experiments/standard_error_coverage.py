@@ -1,4 +1,4 @@
-"""Does `jaxepi.calibrate` find known parameters, and do its 95% intervals hold them 95% of the time?
+"""Does `jaxepi.calibrate` find known parameters, and how often do its 95% intervals hold them?
 
 Each replicate is a synthetic series of deaths. The fit gets the model with its free parameters
 moved away from the truth, and uses the model's default settings.

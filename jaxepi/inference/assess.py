@@ -18,6 +18,7 @@ LOOSE = 0.5  # a 95% interval this wide, as a share of the typical range, pins l
 TIED, INSEPARABLE = 0.8, 0.999  # correlations
 NEAR_BOUND = 0.01  # of the typical range
 PRESSED = 2.5  # a standard error this many times the gap to a bound: the bound holds the estimate
+FAR = 3.0  # coordinates beyond this are at a bound, where their size means nothing
 POOR_R2 = 0.5
 
 
@@ -62,7 +63,18 @@ def covariance(problem: Problem, best: Best) -> np.ndarray:
     if best.switches:  # measured across terraces, for all series together
         information = (best.near.curvature - prior) / max(factors)
     root = root_of(information + prior, problem.strength)
-    return root @ root.T
+    rivals = 0.0 if best.switches else _rival_peaks(best, root, max(factors))
+    return root @ root.T + rivals
+
+
+def _rival_peaks(best: Best, root: np.ndarray, factor: float) -> np.ndarray:
+    """What other peaks that fit nearly as well add to the covariance, each by its likelihood."""
+    losses, first = np.unique(best.ends.loss.round(2), return_index=True)
+    gaps = np.maximum(losses - best.near.loss, 0.0) / factor
+    offsets = np.clip(best.ends.point[first], -FAR, FAR) - np.clip(best.point, -FAR, FAR)
+    distances = np.sum(np.linalg.solve(root, offsets.T) ** 2, axis=0)
+    weights = np.where(distances > 2 * gaps + Z95**2, np.exp(-gaps), 0.0)
+    return (offsets.T * weights) @ offsets / (1 + weights.sum())
 
 
 def estimates_table(problem: Problem, best: Best) -> tuple[pd.DataFrame, np.ndarray]:
@@ -174,7 +186,7 @@ def _groups(linked: np.ndarray) -> list[list[int]]:
     reach = linked | np.eye(len(linked), dtype=bool)
     for middle in range(len(reach)):
         reach |= np.outer(reach[:, middle], reach[middle])
-    sets = dict.fromkeys(tuple(np.flatnonzero(row)) for row in reach if row.sum() > 1)
+    sets = dict.fromkeys(tuple(np.flatnonzero(row).tolist()) for row in reach if row.sum() > 1)
     return [list(members) for members in sets]
 
 

@@ -71,7 +71,7 @@ def _values(space: Space, points: Any, days: int) -> dict[str, Any]:
 
 def stored(countries: Sequence[Draws]) -> dict[str, Any]:
     """The files that `restored` reads, by name."""
-    arrays = {}
+    arrays: dict[str, np.ndarray] = {}
     for position, one in enumerate(countries):
         arrays |= {f"points_{position}": one.chains.points}
         arrays |= {f"diverging_{position}": one.chains.diverging}
@@ -127,4 +127,5 @@ def _from_record(entry: dict[str, Any], points: np.ndarray, diverging: np.ndarra
 def _unknown(entry: dict[str, Any]) -> Unknown:
     arrays = {name: np.array(entry[name], float) for name in ("centre", "width", "start")}
     tuples = {"entries": tuple(entry["entries"]), "bounds": tuple(map(float, entry["bounds"]))}
-    return Unknown(**(entry | arrays | tuples))
+    fields: dict[str, Any] = entry | arrays | tuples
+    return Unknown(**fields)

@@ -43,7 +43,7 @@ def laplace(problem: Problem, best: Best, how: Sampling) -> Chains:
 @jit_for_batches
 @functools.partial(jax.vmap, in_axes=(None, None, None, None, 0, None))
 def _bent(problem: Problem, top: Any, near: Any, root: Any, shock: Any, corrections: Any) -> Any:
-    """A draw and its loss. Positions are in standard errors; a step that does not help is halved."""
+    """A draw and its loss. Positions are in standard errors; a step that fails is halved."""
 
     def improve(_: Any, state: tuple[Any, ...]) -> tuple[Any, ...]:
         position, miss, loss, trial, share = state

@@ -1,4 +1,4 @@
-"""A model, its unknowns and its data as one pytree: the loss of a fit, the density of a posterior."""
+"""A model, its unknowns and its data as one pytree: a fit's loss, a posterior's density."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -124,14 +124,15 @@ class Question:
     priors: Mapping[str, Any] = field(default_factory=dict)
 
     def continuing(self, fit: Any) -> "Question":
-        """This question, with what it leaves open taken from `fit`, if that is one or its folder."""
+        """This question, with what it leaves open taken from `fit`, if a fit or its folder."""
         earlier: Mapping[str, Any] = {}
         if getattr(fit, "kind", None) == "fit":
             earlier = fit.options
         elif isinstance(fit, str | Path) and (Path(fit) / FIT_RECORD).is_file():
             earlier = read_json(Path(fit) / FIT_RECORD).get("options", {})
         unsaid = [name for name in ("free", "match", "drift") if getattr(self, name) is None]
-        return dataclasses.replace(self, **{name: earlier.get(name) for name in unsaid})
+        taken: dict[str, Any] = {name: earlier.get(name) for name in unsaid}
+        return dataclasses.replace(self, **taken)
 
     def drifts(self) -> dict[str, float]:
         given = self.drift if isinstance(self.drift, Mapping) else dict.fromkeys(_names(self.drift))

@@ -63,8 +63,8 @@ class Reports(eqx.Module):
         own: dict[str, tuple[Parameter, Any]] = {
             "fraction": (Parameter(1.0, "share", range=fraction), how.fraction)
         }
-        if not isinstance(how.delay, tuple):
-            longest = max(LONGEST_FREE_DELAY, how.delay)  # type: ignore[type-var]
+        if isinstance(how.delay, float):
+            longest = max(LONGEST_FREE_DELAY, how.delay)
             own["delay"] = Parameter(0.0, "days", range=(0, longest), typical=(1, 21)), how.delay
         if how.family != "poisson" and how.noise is None:
             own["noise"] = Parameter(1.0, range=positive, typical=noise), noise[1] / 2

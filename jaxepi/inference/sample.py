@@ -13,7 +13,7 @@ from jaxepi.batch.simulate import with_unusable
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.progress import progress
 from jaxepi.core.result import FAILED, OK
-from jaxepi.core.study import Study, plain
+from jaxepi.core.study import Case, Study, plain
 from jaxepi.inference import assess
 from jaxepi.inference.chains import (
     USUAL_DRAWS,
@@ -90,6 +90,7 @@ def sample(
         Effort(starts, steps, seed=study.seed),
     )
     posed, unusable, notes = _pose(study, question)
+    drawn: list[tuple[Posed, Chains | None]]
     if method == "prior" or not posed[0].problem.reports:
         drawn = [(one, _from_prior(one.problem, how)) for one in _first_of_each(posed)]
     else:
@@ -200,7 +201,7 @@ def _tempered(solutions: list[Solution], effort: Effort, scheduler: Any) -> list
 class _Country:
     """One country's draws, and its part of each table."""
 
-    def __init__(self, case: Any, problem: Problem, chains: Chains | None) -> None:
+    def __init__(self, case: Case, problem: Problem, chains: Chains | None) -> None:
         self.row: dict[str, Any] = {"country": case.country, "status": FAILED}
         self.draws, self.estimates, doubts = None, None, [NO_FINITE_START]
         if chains is not None:
@@ -217,7 +218,7 @@ class _Country:
         chains, space, doubts = draws.chains, draws.space, []
         flat = draws.levels.reshape(-1, len(space.entries))
         prior = levels_at(space, prior_points(space, len(flat), np.random.default_rng(0)))
-        table = {"country": draws.country, "parameter": space.entries}
+        table: dict[str, Any] = {"country": draws.country, "parameter": space.entries}
         table |= {"median": np.median(flat, 0), "mean": flat.mean(0), "sd": flat.std(0, ddof=1)}
         for name, values in (("", flat), ("prior_", prior)):
             low, high = np.quantile(values, [0.025, 0.975], axis=0)

@@ -56,6 +56,8 @@ class Best(NamedTuple):
     agreed: int
     switches: bool
     """Whether hard switches make the loss jump."""
+    ends: Descent
+    """Where each start ended."""
 
     @property
     def usable(self) -> bool:
@@ -79,7 +81,14 @@ def search(
     converged = found.converged[everyone, found.loss.argmin(axis=1)]
     agreed = np.isfinite(first.loss) & (first.loss <= first.loss.min(1, keepdims=True) + AGREEMENT)
     bests = [
-        Best(points[i], pick(near, i), bool(converged[i]), int(agreed[i].sum()), switches)
+        Best(
+            points[i],
+            pick(near, i),
+            bool(converged[i]),
+            int(agreed[i].sum()),
+            switches,
+            pick(found, i),
+        )
         for i in everyone
     ]
     if not switches:
@@ -111,7 +120,8 @@ class Lanes:
 
         if self.threads and len(rows) > 1 and program in self._compiled:
             shares = np.array_split(rows, min(len(rows), 2 * cores()))
-            parts = [p for _, done in sorted(map_tasks(run, shares)) for p in done]
+            done: dict[int, list[Any]] = dict(map_tasks(run, shares))
+            parts = [part for share in range(len(shares)) for part in done[share]]
         else:
             parts = run(rows)
         self._compiled.add(program)

@@ -95,6 +95,19 @@ def test_a_bound_and_a_search_cut_short_are_reported():
     assert "did not converge" in " ".join(jaxepi.calibrate(faster, starts=1, steps=1).warnings)
 
 
+def test_a_second_peak_that_fits_as_well_widens_the_errors():
+    class Mirrored(type(MODEL)):
+        def step(self, state, day):
+            mirrored = self.replace(beta=0.35 + 4 * (self.cut - 0.5) ** 2, cut=0.0)
+            return super(Mirrored, mirrored).step(state, day)
+
+    model = Mirrored(days=DAYS, first_date=DATES[0], seeds=120, cut=0.3)
+    row = estimates_of(jaxepi.calibrate(study_of(noisy_cases(), model=model), free="cut")).loc[
+        "cut"
+    ]
+    assert row["low_95"] < 0.5 - 0.0125**0.5 < 0.5 + 0.0125**0.5 < row["high_95"]
+
+
 def test_lbfgs_finds_the_same_optimum():
     study = study_of(noisy_cases())
     newton, lbfgs = (jaxepi.calibrate(study, starts=4, method=m) for m in ("gauss_newton", "lbfgs"))
@@ -169,7 +182,8 @@ def test_other_commands_continue_from_a_saved_fit(cli, tmp_path):
     model, data, out = tmp_path / "sir.yaml", tmp_path / "cases.csv", tmp_path / "fit"
     model.write_text(
         "compartments: {S: 99880, I: 120, R: 0}\nparameters: {beta: 0.6, gamma: 0.25}\ndays: 70\n"
-        "scheme: euler\nflows: [{from: S, to: I, rate: beta * I / N}, {from: I, to: R, rate: gamma}]"
+        "scheme: euler\n"
+        "flows: [{from: S, to: I, rate: beta * I / N}, {from: I, to: R, rate: gamma}]"
     )
     pd.DataFrame({"date": DATES, "new_cases": noisy_cases() // 2}).to_csv(data, index=False)
     asked = ["--free", "beta", "--set", "beta=0.5", "--match", "cases:fraction=0.5", "--starts", 2]

@@ -15,14 +15,34 @@ def option(flag: str, metavar: str | None, help: str, panel: str = "What to esti
     return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
 
 
-# fmt: off
-Free = Annotated[list[str] | None, option("--free", "NAME", "A parameter to estimate; repeatable. Default: the model's own set.")]
-Match = Annotated[list[str] | None, option("--match", "SERIES[:KEY=VALUE,…]", "A series to fit, such as `cases:output=infections,fraction=0.4`; repeatable.")]
-Drift = Annotated[list[str] | None, option("--drift", "NAME[=SIZE]", "Let a parameter follow a random walk, by SIZE a week (0.1); repeatable.")]
-Starts = Annotated[int | None, option("--starts", "N", "Starting points of the search. Default: 32.", "Effort")]
+Free = Annotated[
+    list[str] | None,
+    option("--free", "NAME", "A parameter to estimate; repeatable. Default: the model's own set."),
+]
+Match = Annotated[
+    list[str] | None,
+    option(
+        "--match",
+        "SERIES[:KEY=VALUE,…]",
+        "A series to fit, such as `cases:output=infections,fraction=0.4`; repeatable.",
+    ),
+]
+Drift = Annotated[
+    list[str] | None,
+    option(
+        "--drift",
+        "NAME[=SIZE]",
+        "Let a parameter follow a random walk, by SIZE a week (0.1); repeatable.",
+    ),
+]
+Starts = Annotated[
+    int | None, option("--starts", "N", "Starting points of the search. Default: 32.", "Effort")
+]
 Steps = Annotated[int | None, option("--steps", "N", "The most steps from one start.", "Effort")]
-Method = Annotated[str | None, option("--method", "gauss_newton|lbfgs", "The optimiser. Default: gauss_newton.", "Effort")]
-# fmt: on
+Method = Annotated[
+    str | None,
+    option("--method", "gauss_newton|lbfgs", "The optimiser. Default: gauss_newton.", "Effort"),
+]
 
 
 @tool("fit")
@@ -54,7 +74,8 @@ def question(
     """`--free`, `--match` and `--drift` as the library takes them."""
     from jaxepi.models.values import parse_assignments
 
-    matched, drifting = {}, {}
+    matched: dict[str, Any] = {}
+    drifting: dict[str, Any] = {}
     for text in match or []:
         series, _, how = text.partition(":")
         matched[series.strip()] = parse_assignments(_items(how), "--match")

@@ -8,14 +8,30 @@ from jaxepi.cli import options
 from jaxepi.cli.commands.fit import Drift, Free, Match, Starts, Steps, given, option, question
 from jaxepi.cli.tool import pairs, tool
 
-# fmt: off
-Prior = Annotated[list[str] | None, option("--prior", "NAME=DISTRIBUTION", "Such as `contacts=normal(3,0.5)`; repeatable.")]
-Output = Annotated[list[str] | None, option("--output", "NAME", "A daily column to give bands for; repeatable.")]
-Method = Annotated[str | None, option("--method", "NAME", "nuts, ensemble, laplace or prior. Default: what suits the model and the number of countries.", "Effort")]
-Draws = Annotated[int | None, option("--draws", "N", "Of all chains together. Default: until they have mixed.", "Effort")]
+Prior = Annotated[
+    list[str] | None,
+    option("--prior", "NAME=DISTRIBUTION", "Such as `contacts=normal(3,0.5)`; repeatable."),
+]
+Output = Annotated[
+    list[str] | None, option("--output", "NAME", "A daily column to give bands for; repeatable.")
+]
+Method = Annotated[
+    str | None,
+    option(
+        "--method",
+        "NAME",
+        "nuts, ensemble, laplace or prior. Default: what suits the model and data.",
+        "Effort",
+    ),
+]
+Draws = Annotated[
+    int | None,
+    option("--draws", "N", "Of all chains together. Default: until they have mixed.", "Effort"),
+]
 Chains = Annotated[int | None, option("--chains", "N", "Default: 4.", "Effort")]
-Warmup = Annotated[int | None, option("--warmup", "N", "Transitions that tune each chain. Default: 500.", "Effort")]
-# fmt: on
+Warmup = Annotated[
+    int | None, option("--warmup", "N", "Transitions that tune each chain. Default: 500.", "Effort")
+]
 
 
 @tool("forecast")

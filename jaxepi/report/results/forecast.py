@@ -1,6 +1,7 @@
 """The page of a forecast: fan charts, and what each scenario averts."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -110,7 +111,7 @@ def _data(case: Case, series: str, how: Mapping) -> pd.Series | None:
 def fan(
     title: str, unit: str, tables: Mapping[str, pd.DataFrame], observed: pd.Series | None = None
 ) -> Figure:
-    """Medians within their bands: three bands for one scenario, the 95% band for each of several."""
+    """Medians within three bands for one scenario, or the 95% band for each of several."""
     index = next(iter(tables.values())).index
     axes = charts.chart(title, unit, charts.time_label(index))
     alone = len(tables) == 1
@@ -119,7 +120,7 @@ def fan(
             table.index, table["q0.5"], color=colour, lw=1.3, label="median" if alone else name
         )
         for depth, (label, (low, high)) in enumerate(list(FANS.items())[: None if alone else 1]):
-            shade = {"color": colour, "alpha": 0.15 + 0.07 * depth, "lw": 0}
+            shade: dict[str, Any] = {"color": colour, "alpha": 0.15 + 0.07 * depth, "lw": 0}
             axes.fill_between(
                 table.index, table[low], table[high], label=label if alone else None, **shade
             )

@@ -44,7 +44,9 @@ def _histogram(draws: Draws, position: int, row: pd.Series) -> Figure:
     values = draws.levels[..., position].ravel()
     axes = charts.chart(row["parameter"], "draws", height=2.4)
     ends = tuple(np.quantile(values, [0.002, 0.998]))
-    axes.hist(values, 30, ends, color=charts.COLOURS[0], label=draws.chains.method + " draws")
+    axes.hist(
+        values, bins=30, range=ends, color=charts.COLOURS[0], label=draws.chains.method + " draws"
+    )
     limits, prior = axes.get_xlim(), (row["prior_low_95"], row["prior_high_95"])
     axes.axvspan(
         *prior, color=charts.DATA_COLOUR, alpha=0.15, lw=0, zorder=0, label="95% of the prior"
