@@ -27,7 +27,9 @@ from jaxepi.batch.workers import map_tasks
 from jaxepi.core.compiling import jit_for_batches
 
 GROUPS, DAYS, SETS, BLOCKS = 16, 365, 1000, 4
+BURST = 50
 ACCURACY = 1e-5
+BY_HAND = "hand-written scan"
 NAMES = ("beta", "sigma", "gamma")
 
 
@@ -70,6 +72,10 @@ def within(share: float) -> Callable[[Any, Any], None]:
     )
 
 
+def repeated(run: Callable[[], Any]) -> Any:
+    return [run().block_until_ready() for _ in range(BURST)][-1]
+
+
 def on_threads(run: Callable[[Any], Any], sets: np.ndarray) -> Callable[[], np.ndarray]:
     """The infected by run and day, in blocks on all cores, as a sweep does it."""
     block = jit_for_batches(jax.vmap(lambda rates: run(rates).sum(1)))
@@ -107,11 +113,14 @@ def main() -> None:
         print("Skipping summer2: --summer2 or JAXEPI_SUMMER2 must name a Python that has it.")
     runs = {
         "jaxepi": declared(problem, rates),
-        "hand-written scan": functools.partial(rivals.by_hand, problem),
+        BY_HAND: functools.partial(rivals.by_hand, problem),
         "diffrax": functools.partial(rivals.in_diffrax, problem, ACCURACY),
     }
     single = {name: functools.partial(jax.jit(run), rates) for name, run in runs.items()}
     one = contest("One run", "run", single, summer2, 2 * ACCURACY, 200)
+    # A call of a tenth of a millisecond depends on what ran before it, so these go in bursts.
+    bursts = {name: functools.partial(repeated, single[name]) for name in ("jaxepi", BY_HAND)}
+    overhead = 1 / contest(f"{BURST} runs in a row", "run", bursts, None, ACCURACY, 50)[BY_HAND]
     for run in single.values():
         within(ACCURACY)(exact(problem, rates), run())
     slopes = {
@@ -124,7 +133,7 @@ def main() -> None:
     batches["numba"] = lambda: flows_numba.infected(problem.start, per_pair, sets, DAYS)
     many = contest(f"{SETS:,} parameter sets", "many", batches, summer2, 10 * ACCURACY, 5)
     print()
-    verdict("one run, against a hand-written scan", 1 / one["hand-written scan"], at_most=1.25)
+    verdict("one run, against a hand-written scan", overhead, at_most=1.25)
     if summer2:
         verdict("one run, times faster than summer2", one["summer2"], at_least=10)
         verdict("one gradient, times faster than summer2", gradient["summer2"], at_least=10)

@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxepi.models.flows.blueprint import Axes, Blueprint, Flow
 from jaxepi.models.flows.evaluate import People, Scope, total
+from jaxepi.models.flows.expression import Node
 
 Amounts = list[Any]  # a number of people for each flow, by group
 
@@ -18,6 +19,7 @@ MOST_LOAD = 1.0
 MOST_LOAD_OF_FIXED_FLOW = 0.5
 # With more flows, a loop over the stages runs as fast and compiles its gradient far faster.
 MOST_FLOWS_UNROLLED = 3
+_KEEP_SIGN = ("number", "name", "+", "*", "/", "^", "sum", "mix", "pick", "exp", "min", "max")
 NOBODY = 1e-100  # dividing by fewer people would overflow in a gradient
 
 
@@ -93,14 +95,20 @@ def _within(plan: Blueprint, rates: list[Any], axes: Axes, most: float) -> list[
 def _usable_rate(scope: Scope, flow: Flow, length: float | None) -> Any:
     """Per person, if the flow has a source."""
     rate = declared_rate(scope, flow)
-    # Not `maximum`, which would halve the gradient of a rate that is exactly zero.
-    rate = jnp.where(rate < 0, 0.0, rate)
+    if _can_be_negative(scope.plan, flow.rate):
+        # Not `maximum`, which would halve the gradient of a rate that is exactly zero.
+        rate = jnp.where(rate < 0, 0.0, rate)
     if flow.per_person or flow.source is None:
         return rate
     people = scope.names[flow.source.compartment]
     if length and _is_fixed(flow):
         rate = jnp.minimum(rate, people * (MOST_LOAD_OF_FIXED_FLOW / length))
     return scope.divide(rate, jnp.where(people > NOBODY, people, 0.0))
+
+
+def _can_be_negative(plan: Blueprint, rate: Node) -> bool:
+    signed = [name for name, declared in plan.parameters.items() if declared.range[0] < 0]
+    return rate.mentions(signed) or any(node.kind not in _KEEP_SIGN for node in rate.walk())
 
 
 def _is_fixed(flow: Flow) -> bool:
