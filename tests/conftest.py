@@ -27,6 +27,18 @@ def cli(capsys):
     return call
 
 
+@pytest.fixture(scope="module")
+def quick_compiling():
+    """For tests that run many programs once each, where optimising them is most of the cost."""
+    import jax
+
+    name = "jax_disable_most_optimizations"
+    before = jax.config.read(name)
+    jax.config.update(name, True)
+    yield
+    jax.config.update(name, before)
+
+
 @pytest.fixture(scope="session", autouse=True)
 def own_cache(tmp_path_factory):
     """Keep tests away from the user's downloads and compiled programs."""

@@ -27,12 +27,15 @@ TABLE = {
     "forecaster": ("fatality", []),
     "gollier": ("working_contagion", ["--days", "120", "--set", "first_date=2021-01-01"]),
     "imf": ("contacts", []),
-    "sei": ("r0[baseline]", ["--days", "120"]),
+    "sei": ("r0[wild]", ["--days", "120", "--set", "first_date=2021-01-01"]),
     "own.yaml": ("beta", ["--set", "first_date=2021-01-01"]),
 }
 FROM_COUNTRIES = ("bis", "forecaster", "imf")
 
-pytestmark = pytest.mark.filterwarnings("ignore::jaxepi.ResultWarning")
+pytestmark = [
+    pytest.mark.filterwarnings("ignore::jaxepi.ResultWarning"),
+    pytest.mark.usefixtures("quick_compiling"),
+]
 
 
 def test_the_table_has_every_model():
@@ -82,7 +85,6 @@ def test_every_tool(model, cli, tmp_path, monkeypatch):
     before, after = tool("optimize", *search)[0].summary["objective"]
     assert after <= before
 
-    date = pd.Timestamp("2021-02-15") if model != "sei" else run.paths["date"][90]
     own_forecasts = ["--free", name, "--draws", "20"] if model != "forecaster" else []
-    scores = tool("backtest", "--date", date.date(), "--weeks", "1", *own_forecasts)[0].summary
+    scores = tool("backtest", "--date", "2021-02-15", "--weeks", "1", *own_forecasts)[0].summary
     assert len(scores) == 2 and np.isfinite(scores["wis"]).all()

@@ -55,13 +55,14 @@ class Forecast(Result):
             f"{in_words(model, name, row[name])} {_interval(row, name)}" for name in self.figures()
         )
         lead = f"Under the {row['scenario']} scenario{where}"
+        last_day = str(row["last_day"]).removesuffix(" 00:00:00")  # a timestamp once reopened
         ahead = [name for name in done if name.endswith("_ahead") and pd.notna(row[name])]
         if not ahead:
-            return f"{lead}, up to {row['last_day']}: {said or 'no loss in any draw'}."
+            return f"{lead}, up to {last_day}: {said or 'no loss in any draw'}."
         name = min(ahead, key=lambda name: name != f"{model.defaults().lives}_ahead")
         return (
             f"{lead}, {number(row[name])} more {name.removesuffix('_ahead')} are reported from the "
-            f"end of the data to {row['last_day']} {_interval(row, name)}."
+            f"end of the data to {last_day} {_interval(row, name)}."
         ) + (f" Over the whole run: {said}." if said else "")
 
     def figures(self) -> list[str]:

@@ -66,6 +66,8 @@ def prepare(
     settings = _merged(given, config, set or {})
     request = _request(settings)
     if isinstance(model, Model):
+        if request.as_published and "as_published" in model.declarations():
+            model = model.replace(as_published=True)
         baselines = request.cases_of(model)
     else:
         baselines = catalog.build(_located(model, settings), request)
