@@ -35,13 +35,13 @@ def draw(model: Any, count: int, rng: np.random.Generator) -> dict[str, np.ndarr
 
 
 def policies(model: Any, draws: dict[str, np.ndarray], steps: int | None) -> dict[str, Any]:
-    problem = {
+    problem: dict[str, Any] = {
         "over": "thresholds",
         "bounds": BOUNDS,
         "limits": {"peak_icu_share": 1},
         "steps": steps,
     }
-    robust = {**problem, "draws": draws, "chance": CHANCE}
+    robust: dict[str, Any] = {**problem, "draws": draws, "chance": CHANCE}
     return {
         "the paper's": {},
         "best at the mean": jaxepi.optimize(model, **problem).policy,

@@ -54,7 +54,8 @@ def effort_for(
     by_default = steps is None
     steps = usual_steps if steps is None else Option(1, range=(0, 10**6)).accept("--steps", steps)
     policy_cost = cost * draws + COST_PER_COORDINATE * problem.space.size
-    usual_policies = np.clip(EXACT_BUDGET / (policy_cost * share), 200, 100_000)
+    budget = EXACT_BUDGET * draws ** (1 / 3)  # a larger question deserves a longer wait
+    usual_policies = np.clip(budget / (policy_cost * share), 200, 100_000)
     relative = starts * max(steps, 10) / (usual_starts * usual_steps)
     chunk = _power_of_two(
         np.clip(OPERATIONS_PER_CALL / policy_cost, 1, max(RUNS_PER_CALL / draws, 1))

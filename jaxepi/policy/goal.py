@@ -13,8 +13,9 @@ from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.parameters import is_traced
 
-# A limit is tightened on the draws seen, so as to hold on unseen ones with this probability.
-CONFIDENCE = 0.95
+# A limit is tightened on the draws seen, so as to hold on unseen ones. The level is high because
+# it is exact for one policy only, and a search favours those that were lucky on its draws.
+CONFIDENCE = 0.99
 TOLERANCE = 1e-9  # two compilations of one run can differ in their last digits
 
 

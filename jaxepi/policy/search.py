@@ -70,8 +70,8 @@ def _refine(
     for survivors in np.geomspace(most, 1, rounds).round().astype(int):
         parents = parents.best(survivors)
         children = np.tile(parents.points, (1, max(int(per_round / survivors), 1), 1))
-        others = rng.permutation(children, axis=1)
-        points = moves.nudged(space, *(x.reshape(-1, space.size) for x in (children, others)), rng)
+        others = rng.permutation(children, axis=1).reshape(-1, space.size)
+        points = moves.nudged(space, children.reshape(others.shape), others, rng)
         parents = parents.join(score(points.reshape(children.shape))).best_of_each(survivors)
         advance(1 / rounds)
     return _with_neighbours(score, parents).best()

@@ -51,10 +51,10 @@ def test_an_impossible_chance_limit_is_reported(pond):
 
 
 def test_the_draws_let_off_are_a_binomial_tolerance_bound():
-    for draws, chance in [(400, 0.95), (100, 0.9), (59, 0.95)]:
+    for draws, chance in [(400, 0.95), (100, 0.9), (90, 0.95)]:
         excused = excused_draws(draws, chance)
         below, above = stats.binom(draws, 1 - chance).cdf([excused, excused + 1])
-        assert below <= 0.05 < above
+        assert below <= 0.01 < above
     assert excused_draws(10, 0.95) == excused_draws(400, 1) == 0
 
 

@@ -60,7 +60,7 @@ def command(
         raise InputError("--frontier works on one set of parameters. Leave out --draws.")
     study = jaxepi.prepare(model, **settings)
     own_limits = {} if "none" in (limit or []) else study.model.defaults().limits
-    task = {
+    task: dict[str, Any] = {
         "over": _names(over),
         "minimize": pairs([n if "=" in n else f"{n}=1" for n in _names(minimize)], "--minimize")
         or None,
