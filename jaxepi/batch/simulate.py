@@ -141,7 +141,9 @@ def headline_columns(model: Model, summary: pd.DataFrame) -> list[str]:
     """The summary columns for lives and output, or else the first two figures."""
     defaults = model.defaults()
     named = [name for name in (defaults.lives, defaults.output) if name and name in summary]
-    return named or list(summary.select_dtypes("number").columns[:2])
+    figures = list(summary.select_dtypes("number"))
+    wholes = [name for name in figures if name in model.outputs()]
+    return named or (wholes or figures)[:2]
 
 
 def brief_table(model: Model, summary: pd.DataFrame) -> pd.DataFrame:
