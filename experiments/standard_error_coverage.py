@@ -82,7 +82,7 @@ def main() -> None:
     designs = {"gollier": gollier, "imf": imf}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--out", type=Path, default=Path("jaxepi-out/standard_error_coverage"))
-    parser.add_argument("--replicates", type=int, default=96)
+    parser.add_argument("--replicates", type=int, default=64)
     parser.add_argument("--starts", type=int, default=8)
     parser.add_argument("--model", action="append", choices=list(designs))
     given = parser.parse_known_args()[0]

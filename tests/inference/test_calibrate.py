@@ -195,3 +195,11 @@ def test_other_commands_continue_from_a_saved_fit(cli, tmp_path):
         jaxepi.simulate(model, fit=out).paths["infections"], fit.paths["infections"]
     )
     assert jaxepi.calibrate(model, fit=out, starts=1).options["match"] == fit.options["match"]
+
+
+def test_a_cluster_gives_the_same_estimates():
+    distributed = pytest.importorskip("distributed")
+    study = study_of(*map(noisy_cases, range(9)))
+    with distributed.Client(processes=False, dashboard_address=None) as client:
+        spread = jaxepi.calibrate(study, starts=2, scheduler=client)
+    pd.testing.assert_frame_equal(spread.summary, jaxepi.calibrate(study, starts=2).summary)

@@ -165,6 +165,15 @@ def test_a_drifting_parameter_follows_the_data_and_spreads_beyond_them():
     assert np.log(beta[:, DAYS + 56] / beta[:, DAYS]).std() == pytest.approx(0.15 * 8**0.5, rel=0.1)
 
 
+def test_a_fit_with_drift_passes_its_path_on():
+    path = np.interp(np.arange(DAYS), [21, 42], [0.42, 0.28])
+    data = pd.DataFrame({"date": DATES, "new_cases": noisy_cases(noise=0.05, beta=path)})
+    fit = jaxepi.calibrate(MODEL, data, drift={"beta": 0.15}, starts=2)
+    np.testing.assert_allclose(fit.model.beta.values[7:63], path[7:63], rtol=0.1)
+    np.testing.assert_allclose(jaxepi.simulate(fit, days=DAYS).paths["cases"], fit.paths["cases"])
+    assert jaxepi.sample(fit, method="laplace", **QUICK).options["drift"] == {"beta": 0.15}
+
+
 def test_errors_that_are_alike_from_day_to_day_widen_the_posterior():
     slow_errors = np.exp(0.15 * np.sin(np.arange(DAYS) / 3))
     plain, waving = (noisy_cases(), np.round(expected_cases() * slow_errors))
