@@ -10,6 +10,8 @@ from jaxepi.models.parts.economy import output_loss_pct
 from jaxepi.models.sei import economy, timeline
 from jaxepi.models.sei.parameters import Parameters
 
+_ROUNDING = 1e-15  # equal economies must show a loss of exactly 0
+
 
 class Economies(NamedTuple):
     structure: economy.Structure
@@ -40,9 +42,11 @@ def _accounts(model: Parameters, structure: economy.Structure, states: economy.S
     year = timeline.steps_per_year(model)
     output = year * states.output
     actual, undisturbed = structure.value_added_share * output
+    lost = (undisturbed - actual).sum() / undisturbed.sum()
+    rounding = jax.lax.stop_gradient(jnp.where(abs(lost) < _ROUNDING, lost, 0.0))
     return {
         "gdp": actual.sum(),
-        "gdp_loss_pct": output_loss_pct((undisturbed - actual).sum() / undisturbed.sum()),
+        "gdp_loss_pct": output_loss_pct(lost - rounding),
         "value_added": actual,
         "no_epidemic_value_added": undisturbed,
         "utilisation": states.utilisation[0],

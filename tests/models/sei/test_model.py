@@ -26,7 +26,7 @@ def run(model):
 def test_without_an_epidemic_nothing_is_lost_and_growth_is_balanced():
     summary, paths = run(SEI().scenarios()["no-epidemic"].apply(SEI()))
     assert summary["deaths"] == 0
-    assert summary["total_loss_pct"] == pytest.approx(0, abs=1e-12)
+    assert summary["total_loss_pct"] == 0
     np.testing.assert_allclose(paths["gdp"][::7] / paths["gdp"][0], 1.025 ** (np.arange(52) / 52))
 
 
