@@ -58,7 +58,8 @@ class Design:
 
     def rows(self, start: int, stop: int) -> Factor:
         positions = np.unravel_index(np.arange(start, stop), [len(f) for f in self.factors])
-        values, labels = {}, {}
+        values: dict[str, Any] = {}
+        labels: dict[str, np.ndarray] = {}
         for factor, position in zip(self.factors, positions, strict=True):
             values |= {name: _taken(v, position) for name, v in factor.values.items()}
             labels |= {name: label[position] for name, label in factor.labels.items()}
@@ -190,7 +191,7 @@ def from_draws(model: Model, draws: Any, country: str | None) -> Factor:
 
 def value_columns(model: Model, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
     """Swept values as columns, with one such as `fatality[old]` for each entry of an array."""
-    columns = {}
+    columns: dict[str, np.ndarray] = {}
     for name, array in values.items():
         if not is_daily(array):
             entries = model.entries(name) if array.ndim > 1 else [name]

@@ -150,7 +150,7 @@ def sobol_indices(
             "that is a power of two, such as 1024."
         )
     designs = [Design([_saltelli(ranges, samples, study.seed)])]
-    rows = []
+    rows: list[dict[str, Any]] = []
     for case in study.cases:
         names, size, nothing = _named(case, outputs), chunk_size_for(study), Checkpoint(None, {})
         pieces = run_designs([case], designs, size, False, nothing, workers, scheduler)

@@ -42,7 +42,8 @@ class Sweep(Result):
     kind: ClassVar[str] = "sweep"
 
     def __init__(self, *, pieces: Mapping[str, Pieces] | None = None, **common: Any) -> None:
-        super().__init__(**{"summary": None} | common)
+        common.setdefault("summary", None)
+        super().__init__(**common)
         self._pieces = dict(pieces or {})
         for name in self._pieces:
             del vars(self)[name]

@@ -11,7 +11,8 @@ import jax
 from jaxepi.core.compiling import cores
 from jaxepi.core.errors import InputError
 
-Task, Answer = TypeVar("Task"), TypeVar("Answer")
+Task = TypeVar("Task")
+Answer = TypeVar("Answer")
 QUEUED_PER_WORKER = 2  # enough to keep a worker busy, few enough to keep memory flat
 CONNECT_SECONDS = 10
 

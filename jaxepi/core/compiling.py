@@ -89,7 +89,7 @@ def keep_compiled_programs() -> None:
     """Store compiled programs on disk, so that repeating a command compiles nothing."""
     import jax
 
-    if jax.config.jax_compilation_cache_dir is not None:
+    if jax.config.values["jax_compilation_cache_dir"] is not None:
         return
     folder = cache_folder() / "compiled"
     try:

@@ -58,4 +58,4 @@ def padded(tree: Tree, days: int) -> Tree:
 
     leaves, structure = jax.tree.flatten(tree, is_leaf=is_daily)
     fits = all(len(leaf.values) == days for leaf in leaves if is_daily(leaf))
-    return tree if fits else structure.unflatten(map(fitted, leaves))
+    return tree if fits else jax.tree.unflatten(structure, map(fitted, leaves))

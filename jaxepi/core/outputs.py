@@ -47,7 +47,7 @@ class Columns(Mapping[str, Any]):
         shape = self._values[name].shape[self._leading :]
         if output.additive or not shape:
             self._sources[name] = (name, None)
-        entries = [labels[axis] for axis in output.axes] or [range(size) for size in shape]
+        entries: list[Any] = [labels[axis] for axis in output.axes] or [*map(range, shape)]
         for index in itertools.product(*map(range, shape)) if shape else ():
             suffix = "_".join(str(axis[i]) for axis, i in zip(entries, index, strict=True))
             self._sources[f"{name}_{suffix}"] = (name, index)

@@ -72,7 +72,7 @@ class Parameter:
             raise BrokenConstraint(f"{name} must {rule}, but is {_brief(values)}.")
         return values
 
-    def keeps_constraint(self, values: np.ndarray) -> np.ndarray:
+    def keeps_constraint(self, values: np.ndarray) -> Any:
         """Whether the entries along the last axis are in order, or are shares, as declared."""
         if self.constraint == "shares":
             return abs(values.sum(-1) - 1) <= SHARES_TOLERANCE

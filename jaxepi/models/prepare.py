@@ -152,7 +152,7 @@ def _estimates_for(country: str | None, settings: dict[str, Any]) -> dict[str, A
 
 def _as_fitted(case: Case, settings: dict[str, Any]) -> Case:
     """Of several readings of the data, the one that the fit chose."""
-    chosen = _estimates_for(case.country, settings).get("facts")
+    chosen = _estimates_for(case.country, settings).get("facts") or {}
     for reading in (case, *case.alternatives) if chosen and case.alternatives else ():
         if all(plain(reading.facts.get(name)) == value for name, value in chosen.items()):
             return dataclasses.replace(reading, alternatives=())

@@ -15,6 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
@@ -25,7 +26,7 @@ SIZE = (4.8, 3.2)
 LINE = 0.19  # inches
 
 _STYLE: Any = {
-    "axes.prop_cycle": mpl.cycler(linestyle=DASHES) * mpl.cycler(color=COLOURS),
+    "axes.prop_cycle": cycler(linestyle=DASHES) * cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,

@@ -18,7 +18,7 @@ def sections(demo: Demo) -> Iterator[Section]:
         yield from bis.sections(demo)
         return
     parts, cases = demo.parts, by_country(demo.study.cases)[COUNTRY]
-    fits = [figure for figure in plot(parts["fit"]) if figure.get_label().startswith("The fit")]
+    fits = [figure for figure in plot(parts["fit"]) if "The fit" in str(figure.get_label())]
     yield _answer("1. Does a model follow the data?", "fit forecaster", parts["fit"], fits)
     yield _answer("2. What do the next four weeks hold?", "forecast forecaster", parts["forecast"])
     losses = bis.losses(demo)
