@@ -8,8 +8,8 @@ import pytest
 
 import jaxepi
 from jaxepi.data.forecasts import LEVELS, TASK
-from jaxepi.inference import backtest_round
-from jaxepi.inference.backtest_spread import flat_forecast, recalibrated
+from jaxepi.inference.backtest.rounds import Round, quantiles_of_weeks, tidy
+from jaxepi.inference.backtest.spread import flat_forecast, recalibrated
 
 pytestmark = pytest.mark.filterwarnings("ignore::jaxepi.core.errors.ResultWarning")
 
@@ -66,9 +66,9 @@ def test_ordinary_data_are_cut_with_a_warning(data, result):
 
 def test_an_interrupted_backtest_resumes(vintages, result, tmp_path, monkeypatch):
     jaxepi.backtest("forecaster", vintages, dates="2021-04-05:2021-04-12", checkpoint=tmp_path)
-    run, dates = backtest_round.Round.__call__, []
+    run, dates = Round.__call__, []
     monkeypatch.setattr(
-        backtest_round.Round,
+        Round,
         "__call__",
         lambda self, task: dates.append(task[0]) or run(self, task),
     )
@@ -198,7 +198,7 @@ def test_weekly_quantiles_come_from_summed_draws():
     ends = pd.DatetimeIndex(["2021-01-09"])
     # Each of seven draws has its one death on another day, so every weekly total is 1.
     daily = pd.DataFrame(np.eye(7), pd.date_range("2021-01-03", periods=7))
-    np.testing.assert_array_equal(backtest_round.quantiles_of_weeks(daily, ends), 1)
+    np.testing.assert_array_equal(quantiles_of_weeks(daily, ends), 1)
 
 
 def test_the_flat_forecast_repeats_the_last_whole_week(data):
@@ -214,7 +214,7 @@ def test_recalibration_widens_narrow_bands_by_known_errors_only():
     random, ends = np.random.default_rng(0), pd.date_range("2021-01-09", periods=14, freq="7D")
     places = [f"place {number}" for number in range(20)]
     narrow = dict.fromkeys(places, 1000 * np.exp(0.05 * norm.ppf(LEVELS)))
-    rounds = pd.concat(backtest_round.tidy(narrow, ends[[k]]) for k in range(14))
+    rounds = pd.concat(tidy(narrow, ends[[k]]) for k in range(14))
     rounds = rounds.assign(target="deaths")
     truth = rounds[TASK].drop_duplicates().rename(columns={"target_end_date": "date"})
     truth = truth[["country", "date"]].assign(new_deaths=1000 * random.lognormal(0, 0.2, 280))

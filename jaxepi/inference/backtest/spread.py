@@ -6,7 +6,7 @@ import pandas as pd
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import LEVELS, TASK, WEEK, week_end
 from jaxepi.data.vintages import weekly_totals
-from jaxepi.inference.backtest_round import tidy
+from jaxepi.inference.backtest.rounds import tidy
 from jaxepi.inference.scoring import observed_totals, weighted_interval_score
 
 FLAT_MEMORY = 52  # weeks

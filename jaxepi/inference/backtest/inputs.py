@@ -14,7 +14,7 @@ from jaxepi.core.study import Study
 from jaxepi.data.dataset import COUNT_SERIES, UNNAMED, Dataset
 from jaxepi.data.download import cached_sources
 from jaxepi.data.reader import read_data
-from jaxepi.inference.backtest_history import History
+from jaxepi.inference.backtest.history import History
 from jaxepi.inference.scoring import several
 from jaxepi.models.config import READING, read_config, read_fit
 from jaxepi.models.prepare import ModelLike, as_study, prepare

@@ -1,4 +1,4 @@
-"""Forecast from past dates with only what was known then, and score the forecasts."""
+"""A backtest from start to end: a round on each date, then the scores and the doubts."""
 
 import dataclasses
 import hashlib
@@ -20,11 +20,11 @@ from jaxepi.core.result import safe_name
 from jaxepi.core.study import Study, plain
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import read_forecasts
-from jaxepi.inference.backtest_history import forecast_dates
-from jaxepi.inference.backtest_result import Backtest, bands, model_output, weeks_observed
-from jaxepi.inference.backtest_round import DOUBT, FAILURE, LEFT_OUT, Remark, Round, tidy
-from jaxepi.inference.backtest_setup import Setup
-from jaxepi.inference.backtest_spread import flat_forecast, recalibrated
+from jaxepi.inference.backtest.history import forecast_dates
+from jaxepi.inference.backtest.inputs import Setup
+from jaxepi.inference.backtest.result import Backtest, bands, model_output, weeks_observed
+from jaxepi.inference.backtest.rounds import DOUBT, FAILURE, LEFT_OUT, Remark, Round, tidy
+from jaxepi.inference.backtest.spread import flat_forecast, recalibrated
 from jaxepi.inference.scoring import (
     choose_baseline,
     observed_totals,
@@ -33,8 +33,6 @@ from jaxepi.inference.scoring import (
     summarize,
 )
 from jaxepi.models.prepare import ModelLike
-
-__all__ = ["Backtest", "backtest"]
 
 FLAT = "flat-baseline"
 MOST_WEEKS, MOST_DRAWS, MOST_DOUBTS = 26, 100_000, 5
