@@ -37,7 +37,7 @@ def cached_sources() -> list[Path]:
 
 
 def download(
-    sources: Sequence[str] | None = None, *, refresh: bool = False, mirror: str | None = None
+    sources: str | Sequence[str] | None = None, *, refresh: bool = False, mirror: str | None = None
 ) -> list[Path]:
     """Fetch the named sources, or all, and return their folders.
 

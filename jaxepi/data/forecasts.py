@@ -90,7 +90,7 @@ def _opened(sources: Iterable[Any]) -> Iterable[tuple[pd.DataFrame, str, str]]:
                 f"model {position}",
             )
             continue
-        for path in _files(Path(source)):
+        for path in _files(Path(source).expanduser()):
             yield read_table(path), str(path), _model_in(path.name)
 
 

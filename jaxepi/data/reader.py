@@ -10,6 +10,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from jaxepi.core.arguments import several
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.data import limits
 from jaxepi.data.containers import is_hidden, is_not_data
@@ -45,11 +46,10 @@ def read_data(
     options settle what a file leaves open: `date_order` is dmy, mdy or ymd, `counts` is new or
     cumulative, and `decimal` is "." or ",". The result's `notes` and `warnings` say what was done.
     """
-    places = [countries] if isinstance(countries, str) else countries or []
     options = Options(
-        places=tuple(dict.fromkeys(map(place_code, places))),
+        places=tuple(dict.fromkeys(map(place_code, several(countries)))),
         last_day=None if until is None else as_date(until).toordinal() - EPOCH,
-        columns=_column_choices(columns or {}),
+        columns=column_choices(columns or {}),
         date_order=_one_of("--date-order", date_order, ORDERS),
         counts=_one_of("--counts", counts, (NEW, CUMULATIVE)),
         decimal=_one_of("--decimal", decimal, (".", ",")),
@@ -57,17 +57,17 @@ def read_data(
     )
     findings = Findings(options)
     checksums: dict[str, str] = {}
-    several = list(sources) if isinstance(sources, list | tuple) else [sources]
-    if not several:
+    given = several(sources)
+    if not given:
         raise InputError("No data were given. Pass a file, a folder or a DataFrame.")
-    if len(several) == 1 and isinstance(dataset := several[0], Dataset):
+    if len(given) == 1 and isinstance(dataset := given[0], Dataset):
         dataset = dataset.only(options.places) if options.places else dataset
         return dataset if until is None else dataset.until(until)
-    for number, source in enumerate(several, 1):
+    for number, source in enumerate(given, 1):
         if isinstance(source, str | os.PathLike):
             _read_path(Path(source).expanduser(), findings, checksums)
         else:
-            name = "DataFrame" if len(several) == 1 else f"DataFrame {number}"
+            name = "DataFrame" if len(given) == 1 else f"DataFrame {number}"
             _read_object(name, source, findings, checksums)
     _check_found(findings, listed(map(file_name, checksums)) or "DataFrame")
     return merged(findings, checksums)
@@ -79,7 +79,8 @@ def _one_of(option: str, value: str | None, choices: tuple[str, ...]) -> str | N
     return value and value.lower()
 
 
-def _column_choices(columns: Any) -> dict[str, str]:
+def column_choices(columns: Any) -> dict[str, str]:
+    """The user's title for each series, for `date` and for `country`."""
     if not isinstance(columns, Mapping):
         raise InputError("`columns` maps each series to a title, like {'deaths': 'Todesfälle'}.")
     same = {"day": "date", "place": "country"}

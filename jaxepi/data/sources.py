@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from jaxepi.core.arguments import several
 from jaxepi.core.errors import unknown
 
 GITHUB = "https://raw.githubusercontent.com"
@@ -109,10 +110,10 @@ SOURCES = (
 )
 
 
-def chosen_sources(names: Sequence[str] | None) -> list[Source]:
+def chosen_sources(names: str | Sequence[str] | None) -> list[Source]:
     """The named sources, or all."""
     known = {source.name: source for source in SOURCES}
-    for name in names or ():
+    for name in several(names):
         if name.lower() not in known:
             raise unknown("source", name, known)
-    return [known[name] for name in dict.fromkeys(map(str.lower, names or known))]
+    return [known[name] for name in dict.fromkeys(map(str.lower, several(names) or known))]

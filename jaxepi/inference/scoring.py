@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from jaxepi.core.arguments import several
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import TASK, describe, read_forecasts, weeks_ahead
@@ -116,12 +117,6 @@ def choose_baseline(models: Sequence[str], asked: str | None) -> str:
     if asked is not None and asked not in models:
         raise unknown("baseline", asked, models)
     return asked or next((name for name in models if "baseline" in name.lower()), models[-1])
-
-
-def several(value: Any) -> tuple[Any, ...]:
-    if value is None:
-        return ()
-    return tuple(value) if isinstance(value, list | tuple | pd.Index | np.ndarray) else (value,)
 
 
 def _comparable(forecasts: pd.DataFrame) -> pd.DataFrame:

@@ -139,3 +139,7 @@ def test_the_pinned_bis_files(shared, server, monkeypatch):
         server.files[f"/bis/{file.name}"] = (folder / file.name).read_bytes()
     dataset = read_data(download(mirror=server.address), countries="DE")
     assert dataset.fact("DE", "contracted_people") == 192_204_000
+
+
+def test_one_source_may_be_named_without_a_list():
+    assert [source.name for source in sources.chosen_sources("jhu")] == ["jhu"]

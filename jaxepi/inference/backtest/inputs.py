@@ -2,11 +2,11 @@
 
 import dataclasses
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from jaxepi.core.arguments import absolute_paths, several
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.result import Result
 from jaxepi.core.scan import available_columns
@@ -15,7 +15,6 @@ from jaxepi.data.dataset import COUNT_SERIES, UNNAMED, Dataset
 from jaxepi.data.download import cached_sources
 from jaxepi.data.reader import read_data
 from jaxepi.inference.backtest.history import History
-from jaxepi.inference.scoring import several
 from jaxepi.models.config import READING, read_config, read_fit
 from jaxepi.models.prepare import ModelLike, as_study, prepare
 
@@ -51,10 +50,10 @@ class Setup:
         reading = {name: written[name] for name in (*READING, "until") if name in written}
         history = History.read(sources, countries=written.get("country"), **reading)
         study = prepare(model, data=history.latest, **settings)
-        files = [str(Path(s).resolve()) for s in sources if isinstance(s, str | Path)]
         # No forecast uses these cases, so their doubts are not the backtest's.
         cases = tuple(dataclasses.replace(case, notes=(), warnings=()) for case in study.cases)
-        recorded, origin = {**study.settings, "data": files}, {"model": model, "data": sources}
+        recorded = {**study.settings, "data": absolute_paths(sources)}
+        origin = {"model": model, "data": sources}
         study = dataclasses.replace(study, cases=cases, settings=recorded, origin=origin)
         notes = [f"--{name} has no effect on a backtest." for name in ignored]
         return cls(model, settings, history, study, notes)

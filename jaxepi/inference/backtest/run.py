@@ -13,6 +13,7 @@ import pandas as pd
 
 from jaxepi.batch.checkpoint import Checkpoint
 from jaxepi.batch.workers import map_tasks
+from jaxepi.core.arguments import absolute_paths, several
 from jaxepi.core.errors import InputError, ResultWarning
 from jaxepi.core.parameters import Option
 from jaxepi.core.progress import progress
@@ -25,13 +26,7 @@ from jaxepi.inference.backtest.inputs import Setup
 from jaxepi.inference.backtest.result import Backtest, bands, model_output, weeks_observed
 from jaxepi.inference.backtest.rounds import DOUBT, FAILURE, LEFT_OUT, Remark, Round, tidy
 from jaxepi.inference.backtest.spread import flat_forecast, recalibrated
-from jaxepi.inference.scoring import (
-    choose_baseline,
-    observed_totals,
-    score_each,
-    several,
-    summarize,
-)
+from jaxepi.inference.scoring import choose_baseline, observed_totals, score_each, summarize
 from jaxepi.models.prepare import ModelLike
 
 FLAT = "flat-baseline"
@@ -103,8 +98,8 @@ def backtest(
     paths["truth"] = observed_totals(paths, outcomes)
     options = {
         "model_id": name, "dates": [f"{day:%Y-%m-%d}" for day in days], "baseline": baseline,
-        "recalibrate": recalibrate, "rivals": _paths(rivals), "truth": _paths(truth),
-        "failures": int((remarks["kind"] == FAILURE).sum()),
+        "recalibrate": recalibrate, "rivals": absolute_paths(rivals),
+        "truth": absolute_paths(truth), "failures": int((remarks["kind"] == FAILURE).sum()),
     }  # fmt: skip
     return Backtest(
         study=setup.study,
@@ -232,7 +227,3 @@ def _unscored(paths: pd.DataFrame, scored: int) -> list[str]:
     unmatched = len(paths) - unknown - scored
     counts = {"their week's count is not known": unknown, "a rival lacks them": unmatched}
     return [f"{n:,} forecasts are not scored, as {why}." for why, n in counts.items() if n]
-
-
-def _paths(sources: Any) -> list[str]:
-    return [str(Path(s).resolve()) for s in several(sources) if isinstance(s, str | Path)]

@@ -1,0 +1,22 @@
+"""Arguments that may be one thing or several."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+
+def several(value: Any) -> tuple[Any, ...]:
+    """The items of a list or a flat array; none for `None`; else the value alone.
+
+    A pandas Series counts as one value, since it may be a source of data.
+    """
+    if value is None:
+        return ()
+    is_flat_array = getattr(value, "ndim", None) == 1 and not hasattr(value, "index")
+    return tuple(value) if is_flat_array or isinstance(value, list | tuple) else (value,)
+
+
+def absolute_paths(sources: Any) -> list[str]:
+    """The files and folders among some sources, written so that any directory finds them."""
+    paths = [source for source in several(sources) if isinstance(source, str | os.PathLike)]
+    return [str(Path(path).expanduser().resolve()) for path in paths]
