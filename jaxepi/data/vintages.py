@@ -12,12 +12,15 @@ from typing import Any
 
 import pandas as pd
 
+from jaxepi.core.arguments import several
 from jaxepi.core.errors import InputError
 from jaxepi.data import vocabulary
+from jaxepi.data.counting import evident_kind
 from jaxepi.data.dataset import COUNT_SERIES, FACTS, UNNAMED, Dataset, as_date
 from jaxepi.data.forecasts import dates_in, numbers_in, renamed
 from jaxepi.data.periods import WEEK, spread_daily
-from jaxepi.data.places import place_code
+from jaxepi.data.places import country_in_file_name, place_code
+from jaxepi.data.reader import column_choices
 from jaxepi.data.remarks import Log
 from jaxepi.data.tables import open_tables, read_table
 from jaxepi.data.timing import AS_OF_TITLES
@@ -109,28 +112,38 @@ def _long(source: Any, reading: Mapping[str, Any]) -> pd.DataFrame:
     def find(keys: Sequence[str]) -> Any:
         return next((titles[key] for key in keys if key in titles), None)
 
-    as_of, date = find(AS_OF_TITLES), find(vocabulary.DATE_TITLES)
-    place = find(("location", *vocabulary.PLACE_TITLES))
+    asked = column_choices(reading.get("columns") or {})
+    chosen = {meaning: find([vocabulary.key(title)]) for meaning, title in asked.items()}
+    as_of, date = find(AS_OF_TITLES), chosen.pop("date", None) or find(vocabulary.DATE_TITLES)
+    place = chosen.pop("country", None) or find(("location", *vocabulary.PLACE_TITLES))
     if as_of is None or date is None:
         raise InputError(f"{name} needs two columns of dates, titled 'as_of' and 'date'.")
+    places = _only_place(name, reading) if place is None else renamed(table[place], place_code)
     rows = pd.DataFrame(
         {
             "as_of": dates_in(table[as_of], name),
-            "country": UNNAMED if place is None else renamed(table[place], place_code),
+            "country": places,
             "date": dates_in(table[date], name),
         }
     )
-    return pd.concat(
-        rows.assign(series=series, value=numbers_in(table[title], name), cumulative=cumulative)
-        for title, series, cumulative in _series(table, name, reading)
-    )
+    parts = []
+    for title, series in _series(table, name, chosen).items():
+        part = rows.assign(series=series, value=numbers_in(table[title], name))
+        cumulative = series in COUNT_SERIES and _is_cumulative(part, str(title), name, reading)
+        parts.append(part.assign(cumulative=cumulative))
+    return pd.concat(parts)
 
 
-def _series(table: pd.DataFrame, name: str, reading: Mapping[str, Any]) -> list[tuple[Any, ...]]:
-    """Each column of data: its title, its series and whether it is a running total of counts."""
+def _only_place(name: str, reading: Mapping[str, Any]) -> str:
+    """As in `read_data`, a table without places is of the country that it or the user names."""
+    asked = {place_code(country) for country in several(reading.get("countries"))}
+    return country_in_file_name(Path(name).name) or (asked.pop() if len(asked) == 1 else UNNAMED)
+
+
+def _series(table: pd.DataFrame, name: str, chosen: Mapping[str, Any]) -> dict[Any, str]:
+    """The series in each column of data, by its title."""
     file_name = Path(name).name
-    found = {title: series for series, title in (reading.get("columns") or {}).items()}
-    found = {title: series for title, series in found.items() if title in table}
+    found = {title: series for series, title in chosen.items() if title is not None}
     for title in table:
         meaning = vocabulary.meaning_of(str(title))
         series = meaning.series if meaning and meaning.scale == 1 else None
@@ -143,12 +156,15 @@ def _series(table: pd.DataFrame, name: str, reading: Mapping[str, Any]) -> list[
             f"{name} does not say what it counts. Title the column 'deaths' or 'cases', "
             "or name it with --column deaths=TITLE."
         )
-    return [
-        (title, series, series in COUNT_SERIES and _is_cumulative(str(title), file_name, reading))
-        for title, series in found.items()
-    ]
+    return found
 
 
-def _is_cumulative(title: str, file_name: str, reading: Mapping[str, Any]) -> bool:
-    said = reading.get("counts") or vocabulary.counts_in(title) or vocabulary.counts_in(file_name)
-    return said == vocabulary.CUMULATIVE
+def _is_cumulative(log: pd.DataFrame, title: str, name: str, reading: Mapping[str, Any]) -> bool:
+    """Judged as `read_data` judges the last version, which the forecasts are scored against."""
+    last = log.sort_values("as_of", kind="stable").drop_duplicates(_ROW, keep="last")
+    by_place = last.sort_values("date").groupby("country")["value"]
+    evident = evident_kind([values.to_numpy() for _, values in by_place])
+    titled = vocabulary.counts_in(title)
+    given = None if titled and titled == evident else reading.get("counts")
+    kind = given or titled or evident or vocabulary.counts_in(Path(name).name)
+    return str(kind).lower() == vocabulary.CUMULATIVE

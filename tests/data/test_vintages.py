@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from jaxepi.core.errors import InputError
+from jaxepi.data.reader import read_data
 from jaxepi.data.vintages import has_vintages, read_vintages, weekly_totals
 
 LOG = """as_of,location,date,{title}
@@ -36,11 +37,33 @@ def test_running_totals_are_differenced_within_a_vintage(tmp_path):
     assert deaths(vintages, "2021-01-11") == [15, 15]
 
 
+def test_running_totals_are_recognised_without_a_title_that_says_so():
+    new = np.random.default_rng(0).poisson(10, 60)
+    dates = pd.date_range("2021-01-01", periods=60)
+    log = pd.DataFrame({"as_of": dates, "country": "DE", "date": dates, "deaths": new.cumsum()})
+    assert deaths(read_vintages([log]), dates[20]) == list(new[1:21])
+
+
 def test_an_unnamed_series_needs_a_column_option(tmp_path):
     path = written(tmp_path, "log.csv")
     with pytest.raises(InputError, match=r"log\.csv does not say what it counts"):
         read_vintages([path])
     assert deaths(read_vintages([path], columns={"deaths": "value"}), "2021-01-04") == [10, 20]
+
+
+@pytest.mark.parametrize("names", [("date", "country"), ("day", "place")])
+def test_the_user_may_name_the_columns_of_dates_and_places(tmp_path, names):
+    table = pd.read_csv(written(tmp_path)).set_axis(["as_of", "Where", "When", "Toll"], axis=1)
+    columns = dict(zip(names, ("when", "where"), strict=True)) | {"deaths": "toll"}
+    assert deaths(read_vintages([table], columns=columns), "2021-01-11") == [10, 25, 40]
+
+
+@pytest.mark.parametrize(("name", "countries"), [("germany.csv", None), ("log.csv", ["Germany"])])
+def test_a_log_without_places_is_placed_as_its_last_version_is(tmp_path, name, countries):
+    table = pd.read_csv(written(tmp_path, title="new_deaths")).drop(columns="location")
+    table.to_csv(tmp_path / name, index=False)
+    assert read_data(tmp_path / name, countries=countries).countries == ["DE"]
+    assert deaths(read_vintages([tmp_path / name], countries=countries), "2021-01-04") == [10, 20]
 
 
 def test_two_values_in_one_version_are_refused(tmp_path):

@@ -32,7 +32,8 @@ class History:
         tables = [source for source in sources if isinstance(source, pd.DataFrame)]
         # The checksums name every file that was read, also those inside folders.
         logs = [source for source in (*latest.checksums, *tables) if has_vintages(source)]
-        return cls(latest, read_vintages(logs, **reading).only(latest.countries) if logs else None)
+        vintages = read_vintages(logs, **reading).only(latest.countries) if logs else None
+        return cls(latest, vintages if vintages is not None and len(vintages.log) else None)
 
     def known_on(self, date: pd.Timestamp) -> Dataset:
         """The data of the days before `date`, in the version published by the end of it."""
