@@ -79,9 +79,13 @@ def particle_filter(
         | {"fewest_effective_particles": frame["effective_particles"].min()}
         for case, frame in zip(study.cases, frames, strict=True)
     ]
-    for case, frame in zip(study.cases, frames, strict=True):
-        for message in _doubts(frame, particles):
-            warnings.warn(f"{case.title}: {message}", ResultWarning, stacklevel=2)
+    doubts = [
+        f"{case.title}: {message}"
+        for case, frame in zip(study.cases, frames, strict=True)
+        for message in (*case.warnings, *_doubts(frame, particles))
+    ]
+    for message in (*study.warnings, *doubts):
+        warnings.warn(message, ResultWarning, stacklevel=2)
     return Filtered(pd.DataFrame(rows), pd.concat(frames, ignore_index=True))
 
 
@@ -91,17 +95,13 @@ def _filtered(case: Case, question: Question, particles: int, key: PRNGKeyArray)
             "This model has no randomness of its own to filter. "
             "Give a declared model scheme=stochastic, or use `calibrate`."
         )
-    series = [_filterable(one) for one in series_of(case, question, _daily_columns(case.model))]
+    columns = scan.available_columns(case.model)[1]
+    series = [_filterable(one) for one in series_of(case, question, columns)]
     days = int(max(one.periods["end"].max() for one in series)) + 1
     model = padded(case.model.replace(days=days), days)
     reports = tuple(lay_out(*one, model) for one in series)
     means, figures = jax.device_get(_filter(model, reports, key, particles))
     return pd.DataFrame({**case.labels, **calendar(model), **Columns(model, means, 1), **figures})
-
-
-def _daily_columns(model: Model) -> Columns:
-    shapes = scan.trajectory.eval_shape(model)
-    return Columns(model, {name: np.empty(x.shape) for name, x in shapes.items()}, leading=1)
 
 
 def _filterable(series: Series) -> Series:
@@ -137,10 +137,8 @@ def _filter(
             "log_likelihood": jax.nn.logsumexp(log_weights) - np.log(count),
             "effective_particles": 1 / (weights**2).sum(),
         }
-        return pick(swarm, _systematic(jax.random.fold_in(choosing, day), weights)), (
-            means,
-            figures,
-        )
+        copied = _systematic(jax.random.fold_in(choosing, day), weights)
+        return pick(swarm, copied), (means, figures)
 
     first = jax.vmap(lambda k: scan.begin(on_day(model, 0).with_noise(k)).state)(noise)
     swarm = _Particles(first, [jnp.zeros(count) for _ in reports])

@@ -71,3 +71,9 @@ def test_what_cannot_be_filtered_is_refused():
         jaxepi.particle_filter(decay(), table(I=LEFT))
     with pytest.raises(jaxepi.InputError, match="takes no smooth, delay or weekday"):
         jaxepi.particle_filter(decay(scheme="stochastic"), table(I=LEFT), match={"I": {"delay": 2}})
+
+
+def test_a_country_that_is_left_out_is_warned_about():
+    data = table(I=LEFT).assign(country="DE")
+    with pytest.warns(jaxepi.ResultWarning, match="FR was left out"):
+        jaxepi.particle_filter(decay(scheme="stochastic"), data, country=["DE", "FR"], match="I")
