@@ -65,6 +65,11 @@ class Dataset:
         """The places that have dated series."""
         return sorted(self._rows)
 
+    def check_covers(self, country: str) -> None:
+        """Refuse a place without series, in words that follow its name in a model's warning."""
+        if country not in self._rows:
+            raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+
     def series(self, country: str) -> pd.DataFrame:
         """One place's series, indexed by date, without the columns it never reports."""
         code = self._code(country)

@@ -76,8 +76,7 @@ class Country:
 def read_country(request: Request, code: str) -> Country:
     """Raises `InputError`, saying what is missing, if the country cannot be estimated."""
     dataset, remarks = request.dataset, Remarks()
-    if code not in dataset.countries:
-        raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+    dataset.check_covers(code)
     table = dataset.series(code)
     counts = series.daily_counts(dataset, code, request.as_published, remarks)
     mobility = series.daily_mobility(table)

@@ -20,9 +20,9 @@ from jaxepi.models.bis import day as daily
 from jaxepi.models.bis import doubts
 from jaxepi.models.bis.sample import Sample, synthetic_sample
 from jaxepi.models.bis.scenarios import SCENARIOS
+from jaxepi.models.parts.units import PCT, POSITIVE, SHARE
 
-SHARE, RATE, POSITIVE = (0.0, 1.0), (1e-6, 1.0), (0.0, inf)
-PCT = "% of a year's GDP"
+RATE = (1e-6, 1.0)
 
 OUTPUTS = {
     "output_loss_pct": Output(PCT, "Output lost", count=True),

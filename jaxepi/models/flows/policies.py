@@ -4,9 +4,8 @@ from jaxepi.models.flows.blueprint import Vaccination
 from jaxepi.models.flows.expression import Node
 from jaxepi.models.flows.names import Names
 from jaxepi.models.flows.written import Written
+from jaxepi.models.parts.units import PCT, SHARE
 
-SHARE = (0.0, 1.0)
-PCT = "% of a year's GDP"
 REGIMES = {2: ("off", "on"), 3: ("low", "medium", "high")}
 VALUE_OF_LIFE = 100
 

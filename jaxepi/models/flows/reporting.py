@@ -13,8 +13,8 @@ from jaxepi.models.flows import day
 from jaxepi.models.flows.blueprint import Blueprint
 from jaxepi.models.flows.evaluate import scope_of
 from jaxepi.models.flows.expression import Node, degree
-from jaxepi.models.flows.policies import PCT
 from jaxepi.models.parts.economy import lives_loss_pct
+from jaxepi.models.parts.units import PCT
 
 if TYPE_CHECKING:
     from jaxepi.models.flows.model import FlowModel

@@ -31,8 +31,7 @@ def build(request: Request) -> list[Case]:
 
 
 def _case(model: Forecaster, request: Request, country: str) -> Case:
-    if country not in request.dataset.countries:
-        raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+    request.dataset.check_covers(country)
     series = request.dataset.series(country)
     counts = daily_counts(series)
     first, last = counts.index[0].date(), counts.index[-1].date()

@@ -19,9 +19,9 @@ from jaxepi.models.forecaster import equations, smoother
 from jaxepi.models.forecaster.equations import SHOCKS, WEEK
 from jaxepi.models.forecaster.window import SERIES, daily_counts, window_of
 from jaxepi.models.parts.economy import lives_loss_pct
+from jaxepi.models.parts.units import PCT, POSITIVE, SHARE
 
-SHARE, POSITIVE = (0.0, 1.0), (0.0, inf)
-PCT, SHOCK = "% of a year's GDP", "standard deviations"
+SHOCK = "standard deviations"
 
 OUTPUTS = {
     "deaths": Output("people", "Deaths", count=True),

@@ -76,8 +76,7 @@ def _is_covered(dataset: "Dataset", country: str) -> bool:
 
 def _case(request: Request, country: str) -> Case:
     dataset, given = request.dataset, request.values(country)
-    if country not in dataset.countries:
-        raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+    dataset.check_covers(country)
     series = dataset.series(country)
     dates = _record_dates(series)
     warnings: list[str] = []

@@ -20,8 +20,9 @@ from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PRESETS, PROJECTION
 from jaxepi.models.imf.response import MOST_CUT
 from jaxepi.models.imf.scenarios import SCENARIOS
 from jaxepi.models.parts.economy import lives_loss_pct
+from jaxepi.models.parts.units import POSITIVE, SHARE
 
-SHARE, POSITIVE, MOBILITY = (0.0, 1.0), (0.0, inf), (-1.0, 3.0)
+MOBILITY = (-1.0, 3.0)
 US = PRESETS["US"]
 
 

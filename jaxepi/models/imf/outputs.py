@@ -1,9 +1,9 @@
 """What the IMF model reports."""
 
 from jaxepi.core.outputs import Output
+from jaxepi.models.parts.units import PCT
 
 GROUP, VARIANT = ("group",), ("variant",)
-PCT = "% of a year's GDP"
 
 OUTPUTS = {
     "deaths": Output("people", "Deaths", GROUP, count=True),

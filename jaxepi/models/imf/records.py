@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.errors import InputError
+from jaxepi.data.periods import WEEK
 
-WEEK = 7
 RECENT_DAYS = 28
 RAMP_UP_DAYS = 28  # a campaign's first report is spread over the days before it
 PLACES = {"workplaces": "mobility_workplaces", "transit": "mobility_transit"}

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import Run, rows_of
 from jaxepi.models.imf.gdp import LAYERS, gdp_losses
+from jaxepi.models.parts.units import PCT
 from jaxepi.report import charts
 from jaxepi.report.pages import Section
 from jaxepi.report.results.run import by_country, compare, details, overview
@@ -54,5 +55,5 @@ def _gdp_section(scenario: str, table: pd.DataFrame) -> Section:
     ]
     if grouped.any():
         totals = table[~grouped].groupby("country")["gdp_loss_pct"].sum().sort_values()[::-1]
-        figures.append(charts.bars("GDP lost over all years", "% of a year's GDP", totals))
+        figures.append(charts.bars("GDP lost over all years", PCT, totals))
     return Section(f"GDP: {scenario}", ABOUT_GDP, figures, [shown])
