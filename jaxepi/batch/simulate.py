@@ -1,5 +1,6 @@
 """Run every country and scenario, in one vmapped call for each shape of model."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -17,6 +18,7 @@ from jaxepi.core.result import FAILED, OK, UNUSABLE, Result, number, safe_name
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.stacking import alike, pick, stack
 from jaxepi.core.study import Case, Study
+from jaxepi.data.dataset import UNNAMED
 from jaxepi.models.prepare import ModelLike, as_study
 
 MOST_BRIEF_FIGURES = 5
@@ -40,7 +42,7 @@ class Run(Result):
         figures = headline_columns(self.study.model, done)
         said = " and ".join(in_words(self.study.model, c, rows[c].median()) for c in figures)
         where = ""
-        if "country" in rows:
+        if "country" in rows and set(rows["country"]) != {UNNAMED}:
             where = (
                 f" in the median of {len(rows)} countries"
                 if len(rows) > 1
@@ -88,7 +90,7 @@ def run_cases(
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """The summary table, the paths table and the warnings. `labels` replace the cases' own."""
     rows, frames = [], []
-    doubted: dict[str, list[str]] = {}
+    doubted: dict[str, list[Mapping[str, Any]]] = {}
     results = run_models([case.model for case in cases])
     for case, names, (summary, paths) in zip(
         cases, labels or [c.labels for c in cases], results, strict=True
@@ -97,12 +99,12 @@ def run_cases(
         frame = paths_table(case.model, days, names)
         failure = _failure(figures, frame, list(days))
         for message in [failure] if failure else case.model.doubts(figures, days):
-            doubted.setdefault(message, []).append(", ".join(map(str, names.values())))
+            doubted.setdefault(message, []).append(names)
         rows.append({**names, **figures, **case.facts, "status": FAILED if failure else OK})
         frames.append(frame)
     table = pd.DataFrame(rows)
     table = table[[*table.columns.drop("status"), "status"]]
-    doubts = [f"{_some(titles)}: {message}" for message, titles in doubted.items()]
+    doubts = [f"{_some(runs, rows)}: {message}" for message, runs in doubted.items()]
     return table, pd.concat(frames, ignore_index=True), doubts
 
 
@@ -192,7 +194,14 @@ def _failure(figures: Mapping[str, float], frame: pd.DataFrame, columns: list[st
     )
 
 
-def _some(titles: list[str]) -> str:
-    shown = 4
+def _some(runs: Sequence[Mapping[str, Any]], every: Sequence[Mapping[str, Any]]) -> str:
+    """The names of some runs; a country alone stands for all of its own."""
+    among, of = (Counter(run.get("country") for run in group) for group in (runs, every))
+    names = (
+        country if country and among[country] == of[country] else ", ".join(map(str, run.values()))
+        for run in runs
+        for country in [run.get("country")]
+    )
+    titles, shown = list(dict.fromkeys(names)), 6
     more = f" and {len(titles) - shown} more" if len(titles) > shown else ""
     return "; ".join(titles[:shown]) + more

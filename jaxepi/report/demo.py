@@ -2,7 +2,7 @@
 
 import dataclasses
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -54,7 +54,7 @@ def demo(seed: int = 0) -> Demo:
         baseline = dataclasses.replace(run.study, cases=(case,))
         effort: dict[str, Any] = {"hold": 7, "starts": 2}
         # Most of the wait is compiling, which threads can overlap.
-        jobs = (
+        jobs: tuple[Callable[[], list[Result]], ...] = (
             lambda: _fit_and_forecast(data["daily"], seed),
             lambda: [frontier(baseline, values_of_life=VALUES_OF_LIFE, **effort)],
             lambda: [optimize(baseline, **effort)],
