@@ -1,19 +1,20 @@
 """Arguments that may be one thing or several."""
 
 import os
+from collections.abc import Set
 from pathlib import Path
 from typing import Any
 
 
 def several(value: Any) -> tuple[Any, ...]:
-    """The items of a list or a flat array; none for `None`; else the value alone.
+    """The items of a list, a set or a flat array; none for `None`; else the value alone.
 
     A pandas Series counts as one value, since it may be a source of data.
     """
     if value is None:
         return ()
     is_flat_array = getattr(value, "ndim", None) == 1 and not hasattr(value, "index")
-    return tuple(value) if is_flat_array or isinstance(value, list | tuple) else (value,)
+    return tuple(value) if is_flat_array or isinstance(value, list | tuple | Set) else (value,)
 
 
 def absolute_paths(sources: Any) -> list[str]:

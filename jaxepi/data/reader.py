@@ -46,8 +46,9 @@ def read_data(
     options settle what a file leaves open: `date_order` is dmy, mdy or ymd, `counts` is new or
     cumulative, and `decimal` is "." or ",". The result's `notes` and `warnings` say what was done.
     """
+    places = [countries] if isinstance(countries, str) else () if countries is None else countries
     options = Options(
-        places=tuple(dict.fromkeys(map(place_code, several(countries)))),
+        places=tuple(dict.fromkeys(map(place_code, places))),
         last_day=None if until is None else as_date(until).toordinal() - EPOCH,
         columns=column_choices(columns or {}),
         date_order=_one_of("--date-order", date_order, ORDERS),

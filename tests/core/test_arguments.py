@@ -9,11 +9,12 @@ CODES = ["DE", "FR"]
 
 
 @pytest.mark.parametrize(
-    "codes", [CODES, tuple(CODES), np.array(CODES), pd.Index(CODES), pd.Series(CODES).unique()]
+    "codes", [CODES, set(CODES), np.array(CODES), pd.Index(CODES), pd.Series(CODES).unique()]
 )
 def test_countries_may_come_in_any_flat_collection(codes):
     table = pd.DataFrame({"country": [*CODES, "IT"], "date": "2021-01-01", "new_deaths": 1})
     assert jaxepi.read_data(table, countries=codes).countries == CODES
+    assert sorted(several(codes)) == CODES
 
 
 @pytest.mark.parametrize("value", ["DE", pd.Series([1, 2]), pd.DataFrame({"a": [1]}), 3])
