@@ -207,6 +207,8 @@ def main() -> None:
     parser.add_argument("--part", choices=PARTS, action="append", help="default: all")
     parser.add_argument("--as-published", action="store_true", help="equation 5 without a limit")
     options = parser.parse_args()
+    if not (folder := options.shared / "data").is_dir():
+        parser.error(f"{folder} is missing. Point --shared at the folder with the data.")
     options.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", jaxepi.ResultWarning)  # `jaxepi fit imf` shows them
     sources = [options.shared / "data" / source for source in SOURCES]
