@@ -31,6 +31,7 @@ def main() -> None:
         f"  {row['draws']:,} draws, {row['divergences']} divergent, {cpu_seconds:.0f} CPU-seconds"
     )
     print(f"  {row['ess'] / seconds:.1f} effective samples a second, of the slowest parameter")
+    print(f"  largest R-hat {row['r_hat']:.4f}")
     verdict("largest R-hat", row["r_hat"], at_most=1.01)
     verdict("smallest effective sample size", row["ess"], at_least=400)
     verdict("seconds", seconds, at_most=300)

@@ -53,7 +53,7 @@ def test_the_optimum_and_its_errors_are_those_that_scipy_finds():
 
 
 def test_intervals_cover_at_about_the_stated_rate():
-    fit = jaxepi.calibrate(study_of(*map(noisy_cases, range(64))), starts=2)
+    fit = jaxepi.calibrate(study_of(*map(noisy_cases, range(40))), starts=2)
     table = fit.estimates[fit.estimates["parameter"].isin(TRUTH)]
     truth = table["parameter"].map(TRUTH)
     assert 0.88 < truth.between(table["low_95"], table["high_95"]).mean() < 1

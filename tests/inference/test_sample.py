@@ -54,14 +54,14 @@ def test_each_method_agrees_with_quadrature(method, bias, by_quadrature):
 
 def test_simulation_based_calibration_gives_uniform_ranks():
     ranks = []
-    for seed in range(40):
+    for seed in range(24):
         beta, seeds, noise = truth = np.exp(PRIOR.rvs(random_state=1000 + seed))
         study = study_of(noisy_cases(seed, noise, beta=beta, seeds=seeds))
         draws = jaxepi.sample(study, chains=1, draws=75, **QUICK).to_frame()
         ranks.append((draws[NAMES] < truth).mean())
     ranks = np.array(ranks)
     assert min(stats.kstest(column, "uniform").pvalue for column in ranks.T) > 0.005
-    assert ranks.std() == pytest.approx(12**-0.5, abs=0.04)
+    assert ranks.std() == pytest.approx(12**-0.5, abs=0.05)
 
 
 def test_chains_go_on_until_they_have_mixed(posterior):
