@@ -9,15 +9,16 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from jaxepi.batch.simulate import with_unusable
+from jaxepi.batch.simulate import spoken
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
-from jaxepi.core.result import OK, Result, number
+from jaxepi.core.result import OK, number
 from jaxepi.core.study import Case
 from jaxepi.models.prepare import ModelLike, as_study
 from jaxepi.policy import records
-from jaxepi.policy.comparison import INFEASIBLE, OPTIMIZED, Comparison, compare
+from jaxepi.policy.comparison import OPTIMIZED, Comparison, compare
+from jaxepi.policy.result import PolicyResult
 from jaxepi.policy.solve import Task, solve, task_of, with_policy
 
 USUAL_POINTS = 9
@@ -25,22 +26,15 @@ MOST_POINTS = 200
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Frontier(Result):
+class Frontier(PolicyResult):
     """The result of `frontier`: a baseline row and an optimised one for each value of a life."""
 
     kind: ClassVar[str] = "frontier"
-
-    policies: Sequence[Mapping[str, Any]] = ()
-    """For each optimised row: its `country`, a `scenario` named for it, and its `parameters`."""
 
     @property
     def points(self) -> pd.DataFrame:
         """The optimised rows of `summary`."""
         return self.summary[self.summary["policy"] == OPTIMIZED]
-
-    @property
-    def failed(self) -> bool:
-        return super().failed or bool((self.summary["status"] == INFEASIBLE).any())
 
     def headline(self) -> str:
         points = self.points[self.points["status"] == OK]
@@ -49,7 +43,7 @@ class Frontier(Result):
         columns = [self.options["lives"], self.options["output"]]
         ends = points.groupby("value_of_life")[columns].median().iloc[[0, -1]]
         moves = [
-            f"{name.removesuffix('_pct').replace('_', ' ')} from {number(first)} to {number(last)}"
+            f"{spoken(name)} from {number(first)} to {number(last)}"
             for name, (first, last) in ends.items()
         ]
         return (
@@ -115,14 +109,11 @@ def frontier(
     ]
     found = [comparison for comparison, _ in points]
     columns = {"lives": defaults.lives, "output": defaults.output}
-    return Frontier(
-        study=study,
-        summary=with_unusable(pd.concat([f.summary for f in found], ignore_index=True), study),
-        paths=pd.concat([f.paths for f in found], ignore_index=True),
+    return Frontier.of(
+        study,
+        found,
         policies=[entry for _, entry in points],
         options=task.record() | {"values_of_life": values.tolist()} | columns,
-        notes=[note for f in found for note in f.notes],
-        warnings=[warning for f in found for warning in f.warnings],
     ).announced()
 
 

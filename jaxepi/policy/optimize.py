@@ -7,16 +7,17 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from jaxepi.batch.simulate import brief_table, with_unusable
+from jaxepi.batch.simulate import brief_table
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Values
-from jaxepi.core.result import OK, Result, number
+from jaxepi.core.result import OK, number
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.study import Case
 from jaxepi.data.safe_csv import read_written_csv
 from jaxepi.models.prepare import ModelLike, as_study
 from jaxepi.policy import records
-from jaxepi.policy.comparison import INFEASIBLE, OPTIMIZED, Comparison, compare
+from jaxepi.policy.comparison import OPTIMIZED, Comparison, compare
+from jaxepi.policy.result import PolicyResult
 from jaxepi.policy.risk import assess
 from jaxepi.policy.solve import Task, solve, task_of
 from jaxepi.policy.worlds import seen_and_unseen
@@ -27,13 +28,11 @@ MOST_BRIEF_VALUES = 6
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class Optimum(Result):
+class Optimum(PolicyResult):
     """The result of `optimize`. Every figure in it comes from the exact model."""
 
     kind: ClassVar[str] = "optimum"
 
-    policies: Sequence[Mapping[str, Any]] = ()
-    """For each case: its `country`, its `scenario`, and the chosen `parameters`."""
     scores: pd.DataFrame | None = None
     """With draws: the figures of both policies in each draw that the search did not see."""
 
@@ -41,10 +40,6 @@ class Optimum(Result):
     def policy(self) -> Values:
         """The first case's chosen values, for `Model.replace`. Empty if its baseline stands."""
         return self.policies[0]["parameters"]
-
-    @property
-    def failed(self) -> bool:
-        return super().failed or bool((self.summary["status"] == INFEASIBLE).any())
 
     def headline(self) -> str:
         before, after = (self.summary[self.summary["policy"] == p] for p in (BASELINE, OPTIMIZED))
@@ -146,17 +141,14 @@ def optimize(
     )  # fmt: skip
     found = [_optimum(task, case, draws) for case in study.cases]
     risk = {} if draws is None else {"cvar": cvar, "chance": chance}
-    return Optimum(
-        study=study,
-        summary=with_unusable(pd.concat([f.summary for f in found], ignore_index=True), study),
-        paths=pd.concat([f.paths for f in found], ignore_index=True),
+    return Optimum.of(
+        study,
+        found,
         policies=[
             c.labels | {"parameters": f.policy} for c, f in zip(study.cases, found, strict=True)
         ],
         scores=None if draws is None else pd.concat([f.scores for f in found], ignore_index=True),
         options=task.record() | risk,
-        notes=[note for f in found for note in f.notes],
-        warnings=[warning for f in found for warning in f.warnings],
     ).announced()
 
 

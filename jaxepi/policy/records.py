@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from jaxepi.batch.simulate import spoken
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Values
@@ -46,7 +47,7 @@ def loss_caption(study: Study, options: Mapping[str, Any]) -> tuple[str, str]:
     (column, weight), *others = options["minimize"].items()
     name, unit = "the objective", ""
     if weight == 1 and not others:
-        name = column.removesuffix("_pct").replace("_", " ")
+        name = spoken(column)
         unit = study.model.outputs().get(column, Output()).unit if study.cases else ""
     if options.get("cvar") is not None:
         return f"{name} in the worst {1 - options['cvar']:.0%} of draws", unit

@@ -5,13 +5,11 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 
 from jaxepi.core import scan
 from jaxepi.core.daily import Daily
 from jaxepi.core.model import Model, Values
-from jaxepi.core.outputs import Columns
 from jaxepi.core.study import Case
 from jaxepi.policy.choices import Freedom, Menu, menu_of, stand_ins
 from jaxepi.policy.effort import effort_for
@@ -48,8 +46,7 @@ class Task:
         """`case` with a value for each chosen constant that had none, and those values."""
         filled = stand_ins(case.model, self.freedom)
         case = with_policy(case, filled)
-        shapes = jax.eval_shape(scan.outcome, case.model)
-        columns = Columns(case.model, jax.tree.map(lambda x: np.empty(x.shape), shapes))
+        columns = scan.available_columns(case.model)[0]
         for name in (*self.goal.minimized, *self.goal.limited):
             columns.describe(name)
         return case, filled
