@@ -143,7 +143,7 @@ def _only_place(name: str, reading: Mapping[str, Any]) -> str:
 def _series(table: pd.DataFrame, name: str, chosen: Mapping[str, Any]) -> dict[Any, str]:
     """The series in each column of data, by its title."""
     file_name = Path(name).name
-    found = {title: series for series, title in chosen.items() if title is not None}
+    found = {t: series for series, t in chosen.items() if t is not None and _is_plain(series)}
     for title in table:
         meaning = vocabulary.meaning_of(str(title))
         series = meaning.series if meaning and meaning.scale == 1 else None
@@ -157,6 +157,12 @@ def _series(table: pd.DataFrame, name: str, chosen: Mapping[str, Any]) -> dict[A
             "or name it with --column deaths=TITLE."
         )
     return found
+
+
+def _is_plain(series: str) -> bool:
+    """False for a series whose unit must be worked out, which only `read_data` does."""
+    meaning = vocabulary.meaning_of(series)
+    return meaning is None or meaning.scale == 1
 
 
 def _is_cumulative(log: pd.DataFrame, title: str, name: str, reading: Mapping[str, Any]) -> bool:

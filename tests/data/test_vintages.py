@@ -66,6 +66,11 @@ def test_a_log_without_places_is_placed_as_its_last_version_is(tmp_path, name, c
     assert deaths(read_vintages([tmp_path / name], countries=countries), "2021-01-04") == [10, 20]
 
 
+def test_percentages_are_never_taken_for_fractions(tmp_path):
+    table = pd.read_csv(written(tmp_path, title="new_deaths")).assign(trips=-30)
+    assert read_vintages([table], columns={"mobility": "trips"}).series == ["deaths"]
+
+
 def test_two_values_in_one_version_are_refused(tmp_path):
     with pytest.raises(InputError, match="DE on 2021-01-03 has two values"):
         read_vintages([written(tmp_path, more="2021-01-11,DE,2021-01-03,41\n")])
