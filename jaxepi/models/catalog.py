@@ -11,15 +11,20 @@ if TYPE_CHECKING:
 class Entry(NamedTuple):
     class_name: str
     about: str
+    built_from_data: bool = False
 
 
 # Each name is a package here, with the class in `model.py` and `build(request)` in `inputs.py`.
 MODELS = {
-    "bis": Entry("BIS", "Lives against mobility, by country (Rungcharoenkitkul 2021)"),
-    "imf": Entry("IMF", "Variants, vaccines and waning, fitted to deaths (Dizioli et al. 2021)"),
+    "bis": Entry("BIS", "Lives against mobility, by country (Rungcharoenkitkul 2021)", True),
+    "imf": Entry(
+        "IMF", "Variants, vaccines and waning, fitted to deaths (Dizioli et al. 2021)", True
+    ),
     "sei": Entry("SEI", "Regions, hospitals and a sector-by-sector economy (SEI 2021)"),
     "gollier": Entry("Gollier", "Vaccine allocation under stop-and-go lockdowns (Gollier 2021)"),
-    "forecaster": Entry("Forecaster", "Weeks-ahead forecasts of deaths, from cases and deaths"),
+    "forecaster": Entry(
+        "Forecaster", "Weeks-ahead forecasts of deaths, from cases and deaths", True
+    ),
 }
 
 

@@ -28,7 +28,7 @@ def read_config(config: str | Path | Mapping[str, Any]) -> dict[str, Any]:
     """A config file, a `run.json` or a mapping, with loose parameters moved to `parameters`."""
     if isinstance(config, Mapping):
         return _sectioned(config, "config")
-    path = Path(config)
+    path = Path(config).expanduser()
     if path.suffix == ".json":
         content = read_json(path)
         content = content["settings"] if content.get("format") == "jaxepi-run" else content

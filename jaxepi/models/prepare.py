@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from jaxepi.core.arguments import absolute_paths, several
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.model import MOST_DAYS, Model
 from jaxepi.core.parameters import Option
@@ -66,9 +67,7 @@ def prepare(
     settings = _merged(given, config, set or {})
     request = _request(settings)
     if isinstance(model, Model):
-        if request.as_published and "as_published" in model.declarations():
-            model = model.replace(as_published=True)
-        baselines = request.cases_of(model)
+        baselines = _cases_of_object(model, request)
     else:
         baselines = catalog.build(_located(model, settings), request)
     source = "config" if isinstance(config, Mapping) else str(config)
@@ -108,6 +107,18 @@ def as_study(model: ModelLike, **settings: Any) -> Study:
     return prepare(**{**study.origin, "config": study.settings, **settings})
 
 
+def _cases_of_object(model: Model, request: Request) -> list[Case]:
+    if request.as_published and "as_published" in model.declarations():
+        model = model.replace(as_published=True)
+    entry = catalog.MODELS.get(model.name)
+    if request.sources and entry and entry.built_from_data:
+        request.warnings.append(
+            "A model object keeps its own population, dates and inputs, and is only compared "
+            f"with the data. To set it up from them, pass its name, {model.name!r}, and `set`."
+        )
+    return request.cases_of(model)
+
+
 def _merged(given: dict[str, Any], config: Any, values: Mapping[str, Any]) -> dict[str, Any]:
     given = {name: value for name, value in given.items() if value is not None}
     from_file = read_config({} if config is None else config)
@@ -127,8 +138,8 @@ def _merged(given: dict[str, Any], config: Any, values: Mapping[str, Any]) -> di
 def _request(settings: dict[str, Any]) -> Request:
     days = settings.get("days")
     return Request(
-        sources=_several(settings.get("data")),
-        countries=tuple(dict.fromkeys(map(_code, _several(settings.get("country"))))),
+        sources=several(settings.get("data")),
+        countries=tuple(dict.fromkeys(map(_code, several(settings.get("country"))))),
         until=_date(settings.get("until"), "--until"),
         end=_date(settings.get("end"), "--end"),
         days=days if days is None else Option(1, range=(1, MOST_DAYS)).accept("--days", days),
@@ -201,7 +212,7 @@ def _in_scenarios(case: Case, settings: dict[str, Any], source: str) -> list[Cas
     known = {BASELINE: Scenario(), **case.baseline.scenarios()}
     for name, written in settings.get("scenarios", {}).items():
         known[str(name)] = _own_scenario(case.baseline, written, known, source)
-    names = [str(name) for name in _several(settings.get("scenario"))] or [BASELINE]
+    names = [str(name) for name in several(settings.get("scenario"))] or [BASELINE]
     cases = []
     for name in dict.fromkeys(known if "all" in names else names):
         if name not in known:
@@ -249,19 +260,11 @@ def _recorded(model: str | Path | Model, settings: dict[str, Any]) -> dict[str, 
         record["countries"] = {
             place: layered(v, settings["set"]) for place, v in record["countries"].items()
         }
-    files = [
-        source for source in _several(record.pop("data", None)) if isinstance(source, str | Path)
-    ]
-    record |= {"data": [str(Path(source).resolve()) for source in files]} if files else {}
+    files = absolute_paths(record.pop("data", None))
+    record |= {"data": files} if files else {}
     name = model.name if isinstance(model, Model) else str(model)
     name = str(Path(name).resolve()) if Path(name).suffix else name.lower()
     return plain({"version": CONFIG_VERSION} | record | {"model": name})
-
-
-def _several(value: Any) -> tuple[Any, ...]:
-    if value is None:
-        return ()
-    return tuple(value) if isinstance(value, list | tuple) else (value,)
 
 
 def _code(place: Any) -> str:

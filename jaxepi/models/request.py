@@ -91,8 +91,9 @@ class Request:
         return self.each_country(self.dataset.countries, lambda place: self._beside(model, place))
 
     def _beside(self, model: Model, place: str) -> Case:
-        if place not in self.dataset.countries:
-            raise InputError("The data have no rows for it. `jaxepi data check` lists the places.")
+        from jaxepi.data.dataset import UNNAMED
+
+        self.dataset.check_covers(place)
         observed = self.dataset.series(place)
         if "day" in observed:
             observed = observed.set_index(observed["day"].astype(int)).drop(columns="day")
@@ -101,7 +102,7 @@ class Request:
             first_date = self.values(place).get("first_date", model.first_date)
             model = model.replace(first_date=_start(observed) if first_date is None else first_date)
             last_day = model.day_of(observed.index[-1])
-        country = None if place == "unnamed" else place
+        country = None if place == UNNAMED else place
         model = self._timed(model, country, last_day + 1).prepared(observed, self.seed)
         return Case(model, country, observed)
 

@@ -34,7 +34,7 @@ def save(
     result: Result, out: str | Path, *, report: bool = True, figures: str | None = None
 ) -> Path:
     """Write `result` to the folder `out`, replacing an earlier result of the same kind."""
-    out = Path(out)
+    out = Path(out).expanduser()
     check_destination(out, result.kind, figures)
     try:
         out.mkdir(parents=True, exist_ok=True)

@@ -36,7 +36,7 @@ def load(folder: str | Path, *, model: Any = None, data: Any = None) -> Result:
     `model` if it was a class of your own, and `data` if they were a DataFrame or have moved.
     Without them, the tables, draws and warnings still open.
     """
-    folder = Path(folder)
+    folder = Path(folder).expanduser()
     record = _record(folder)
     module, _, name = _CLASSES[record["kind"]].rpartition(".")
     result_class = getattr(importlib.import_module(f"jaxepi.{module}"), name)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 import jaxepi
@@ -46,6 +47,11 @@ def test_a_study_can_be_asked_again_with_other_settings():
     run = jaxepi.simulate(jaxepi.Gollier(doses_per_day=3e5))
     again = jaxepi.simulate(run, scenario="delay-7-days")
     assert (again.study.model.doses_per_day, again.study.model.start_day) == (3e5, 7)
+
+
+def test_an_object_of_a_model_that_is_built_from_data_says_that_it_was_not():
+    data = pd.DataFrame({"date": ["2021-01-01"], "new_deaths": [1]})
+    assert "pass its name, 'imf'" in jaxepi.prepare(jaxepi.IMF(), data=data).warnings[0]
 
 
 @pytest.mark.parametrize(

@@ -16,9 +16,9 @@ from jaxepi.core.smooth import started
 from jaxepi.models.gollier import equations, trade
 from jaxepi.models.gollier.scenarios import SCENARIOS
 from jaxepi.models.parts.economy import lives_loss_pct
+from jaxepi.models.parts.units import PCT, POSITIVE, SHARE
 
-AGE, SHARE, POSITIVE = ("age",), (0.0, 1.0), (0.0, inf)
-PCT = "% of a year's GDP"
+AGE = ("age",)
 
 OUTPUTS = {
     "deaths": Output("people", "Deaths", AGE, count=True),
