@@ -17,9 +17,8 @@ def vaccinate(
     if not model.at_risk_first:
         return susceptible - doses, at_risk, doses * pair(at_risk)
     waiting = at_risk * susceptible
-    first = at_most(doses, waiting)
     # As in the original, the doses go unused on the day when the last people at risk are due.
-    exact = doses * jnp.stack([waiting <= 0, waiting > doses]), susceptible
-    given, among = model.relaxed((jnp.stack([doses - first, first]), susceptible - doses), exact)
-    left = at_least(susceptible - given.sum(0), 0.0)
-    return left, at_most((waiting - first) / (among + EPSILON), 1.0), given
+    # The jump is too small to be worth softening, which would slow every fit.
+    given = doses * jnp.stack([waiting <= 0, waiting > doses])
+    at_risk = (waiting - at_most(doses, waiting)) / (susceptible + EPSILON)
+    return at_least(susceptible - given.sum(0), 0.0), at_risk, given
