@@ -84,12 +84,12 @@ def defects(shared: Path, out: Path) -> pd.DataFrame:
         runs = run_models([model.replace(corrected=names) for names in chosen.values()])
         rows.append((case, "the original program", _original_deaths(folder), np.nan))
         for name, (summary, _) in zip(chosen, runs, strict=True):
-            rows.append((case, name, float(summary["deaths"]), float(summary["gdp_loss_pct"])))
-    table = pd.DataFrame(rows, columns=["case", "corrected", "deaths", "gdp_loss_pct"])
+            rows.append((case, name, float(summary["deaths"]), float(summary["output_loss_pct"])))
+    table = pd.DataFrame(rows, columns=["case", "corrected", "deaths", "output_loss_pct"])
     base = table[table["corrected"] == "none"].set_index("case").loc[table["case"]]
     return table.assign(
         deaths_change_pct=100 * (table["deaths"] / base["deaths"].to_numpy() - 1),
-        gdp_loss_change=table["gdp_loss_pct"] - base["gdp_loss_pct"].to_numpy(),
+        gdp_loss_change=table["output_loss_pct"] - base["output_loss_pct"].to_numpy(),
     )
 
 
@@ -175,11 +175,14 @@ def recovery(shared: Path, out: Path) -> pd.DataFrame:
 def distancing(shared: Path, out: Path) -> pd.DataFrame:
     """The distancing that costs the least GDP while no region's hospitals are over full."""
     best = jaxepi.optimize(
-        jaxepi.SEI(), over="distancing", minimize="gdp_loss_pct", limits={"peak_hospital_load": 1}
+        jaxepi.SEI(),
+        over="distancing",
+        minimize="output_loss_pct",
+        limits={"peak_hospital_load": 1},
     )
     best.save(out / "optimum")
     levels = [np.round(x, 3) for x in (jaxepi.SEI().distancing, best.policy["distancing"])]
-    figures = best.summary[["policy", "gdp_loss_pct", "peak_hospital_load", "deaths"]]
+    figures = best.summary[["policy", "output_loss_pct", "peak_hospital_load", "deaths"]]
     return figures.assign(distancing=levels)
 
 

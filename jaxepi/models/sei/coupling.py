@@ -46,7 +46,7 @@ def _accounts(model: Parameters, structure: economy.Structure, states: economy.S
     rounding = jax.lax.stop_gradient(jnp.where(abs(lost) < _ROUNDING, lost, 0.0))
     return {
         "gdp": actual.sum(),
-        "gdp_loss_pct": output_loss_pct(lost - rounding),
+        "output_loss_pct": output_loss_pct(lost - rounding),
         "value_added": actual,
         "no_epidemic_value_added": undisturbed,
         "utilisation": states.utilisation[0],

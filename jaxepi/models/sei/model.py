@@ -15,7 +15,7 @@ BOTH, PCT, BEDS = ("region", "variant"), "% of a year's GDP", "share of beds"
 
 OUTPUTS = {
     "deaths": Output("people", "Deaths", BOTH, count=True),
-    "gdp_loss_pct": Output(PCT, "GDP lost, against the path without an epidemic", count=True),
+    "output_loss_pct": Output(PCT, "GDP lost, against the path without an epidemic", count=True),
     "total_loss_pct": Output(PCT, "GDP loss and the value of the lives lost"),
     "peak_hospital_load": Output(BEDS, "Highest hospital load in any region"),
     "hospital_load": Output(BEDS, "Hospital load in the fullest region"),
@@ -68,8 +68,8 @@ class SEI(Parameters):
     def summarize(self, tally: Tally) -> Values:
         total = tally.total
         lives = lives_loss_pct(total["deaths"].sum() / self.population.sum(), self.value_of_life)
-        return {name: total[name] for name in ("deaths", "gdp_loss_pct", "infections")} | {
-            "total_loss_pct": total["gdp_loss_pct"] + lives,
+        return {name: total[name] for name in ("deaths", "output_loss_pct", "infections")} | {
+            "total_loss_pct": total["output_loss_pct"] + lives,
             "peak_hospital_load": tally.peak["hospital_load"],
         }
 
@@ -83,7 +83,7 @@ class SEI(Parameters):
         return Defaults(
             plot=("deaths", "hospital_load", "distancing_level", "gdp", "infections"),
             lives="deaths",
-            output="gdp_loss_pct",
+            output="output_loss_pct",
             value_of_life="value_of_life",
             minimize="total_loss_pct",
             limits={"peak_hospital_load": 1.0},

@@ -102,7 +102,7 @@ def test_gradients_reach_from_gdp_to_the_epidemic():
     @jax.value_and_grad
     def loss(values):
         summary = outcome(model.replace(values))
-        return summary["gdp_loss_pct"] + 1e-5 * summary["deaths"].sum()
+        return summary["output_loss_pct"] + 1e-5 * summary["deaths"].sum()
 
     _, gradient = loss(values)
     for name in (
@@ -158,7 +158,7 @@ def test_the_command_runs_the_synthetic_country(cli, tmp_path):
     assert status == 0
     assert own.iloc[-1].sum() == pytest.approx(summary["deaths_capital_wild"][0])
     lost = 1 - paths["value_added"] / paths["no_epidemic_value_added"]
-    assert summary["gdp_loss_pct"][0] == pytest.approx(100 * lost.sum() / 365)
+    assert summary["output_loss_pct"][0] == pytest.approx(100 * lost.sum() / 365)
     report = (tmp_path / "report.html").read_text(encoding="utf-8")
     for words in ("synthetic", "by variant", "Hospital load", "Value added: hospitality"):
         assert words in report

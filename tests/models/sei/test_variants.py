@@ -78,7 +78,7 @@ def test_people_are_conserved_and_never_negative(variants):
         np.testing.assert_allclose(counted / model.population, 1, rtol=1e-11)
         for name, values in paths.items():
             assert np.isfinite(values).all(), (seed, name)
-            assert name in ("gdp_loss_pct", "unmet_demand") or values.min() >= 0, (seed, name)
+            assert name in ("output_loss_pct", "unmet_demand") or values.min() >= 0, (seed, name)
         supply = model.doses_per_day * (np.arange(model.days) >= model.vaccination_start)
         np.testing.assert_allclose(paths["doses_given"].sum(1) + paths["doses_unused"], supply)
 
