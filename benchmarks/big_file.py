@@ -27,7 +27,7 @@ WANTED = "NA"
 READ = """
 import sys, numpy as np
 from jaxepi import read_data
-ours = read_data(sys.argv[1], countries=sys.argv[2]).table.iloc[:, 2:].to_numpy()
+ours = read_data(sys.argv[1], country=sys.argv[2]).table.iloc[:, 2:].to_numpy()
 np.testing.assert_allclose(ours, np.load(sys.argv[3]))
 """
 

@@ -212,8 +212,8 @@ def main() -> None:
     options.out.mkdir(parents=True, exist_ok=True)
     warnings.simplefilter("ignore", jaxepi.ResultWarning)  # `jaxepi fit imf` shows them
     sources = [options.shared / "data" / source for source in SOURCES]
-    data = jaxepi.read_data(sources, countries=G20, until=UNTIL)
-    incomes = jaxepi.read_data(options.shared / "data" / INCOMES, countries=G20).facts
+    data = jaxepi.read_data(sources, country=G20, until=UNTIL)
+    incomes = jaxepi.read_data(options.shared / "data" / INCOMES, country=G20).facts
     data.facts["gdp_per_capita"] = incomes["gdp_per_capita"]
     settings = {"data": data, "as_published": options.as_published}
     with charts.style():

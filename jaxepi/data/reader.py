@@ -31,7 +31,7 @@ Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Dataset
 def read_data(
     sources: Source | Sequence[Source],
     *,
-    countries: str | Sequence[str] | None = None,
+    country: str | Sequence[str] | None = None,
     until: str | datetime.date | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
@@ -41,12 +41,12 @@ def read_data(
 ) -> Dataset:
     """Read files, folders and DataFrames, recognising each layout from its content.
 
-    `countries` keeps some places, and `until` drops every later row before anything is chosen or
+    `country` keeps some places, and `until` drops every later row before anything is chosen or
     derived. `columns` maps a series (or `date`, `country`) to the title that holds it. The other
     options settle what a file leaves open: `date_order` is dmy, mdy or ymd, `counts` is new or
     cumulative, and `decimal` is "." or ",". The result's `notes` and `warnings` say what was done.
     """
-    places = [countries] if isinstance(countries, str) else () if countries is None else countries
+    places = [country] if isinstance(country, str) else () if country is None else country
     options = Options(
         places=tuple(dict.fromkeys(map(place_code, places))),
         last_day=None if until is None else as_date(until).toordinal() - EPOCH,

@@ -136,7 +136,7 @@ def _long(source: Any, reading: Mapping[str, Any]) -> pd.DataFrame:
 
 def _only_place(name: str, reading: Mapping[str, Any]) -> str:
     """As in `read_data`, a table without places is of the country that it or the user names."""
-    asked = {place_code(country) for country in several(reading.get("countries"))}
+    asked = {place_code(country) for country in several(reading.get("country"))}
     return country_in_file_name(Path(name).name) or (asked.pop() if len(asked) == 1 else UNNAMED)
 
 

@@ -42,7 +42,7 @@ class Request:
 
         dataset = read_data(
             list(self.sources) or _downloaded(),
-            countries=list(self.countries) or None,
+            country=list(self.countries) or None,
             until=self.until,
             **self.reading,
         )

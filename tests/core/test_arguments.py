@@ -13,7 +13,7 @@ CODES = ["DE", "FR"]
 )
 def test_countries_may_come_in_any_flat_collection(codes):
     table = pd.DataFrame({"country": [*CODES, "IT"], "date": "2021-01-01", "new_deaths": 1})
-    assert jaxepi.read_data(table, countries=codes).countries == CODES
+    assert jaxepi.read_data(table, country=codes).countries == CODES
     assert sorted(several(codes)) == CODES
 
 

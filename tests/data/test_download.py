@@ -137,7 +137,7 @@ def test_the_pinned_bis_files(shared, server, monkeypatch):
     for file in BIS.files:
         assert file.sha256 == published[file.address.removeprefix(f"{sources.BIS}/")]
         server.files[f"/bis/{file.name}"] = (folder / file.name).read_bytes()
-    dataset = read_data(download(mirror=server.address), countries="DE")
+    dataset = read_data(download(mirror=server.address), country="DE")
     assert dataset.fact("DE", "contracted_people") == 192_204_000
 
 

@@ -118,7 +118,7 @@ def test_agencies(shared, file, place, titles):
 
 def test_day_first_copy_has_the_same_dates(shared):
     copy, original = (
-        read_data(shared / f"data/formats/who_weekly_2024-08{end}.csv", countries="DE").table
+        read_data(shared / f"data/formats/who_weekly_2024-08{end}.csv", country="DE").table
         for end in ("_dayfirst", "")
     )
     assert copy.equals(original)
@@ -174,7 +174,7 @@ def test_the_bis_authors_files_and_their_tidy_copy_agree(shared):
 
 def test_overlapping_folders_up_to_a_date(shared):
     folders = [shared / "data" / name for name in ("jhu", "mobility", "vaccinations", "population")]
-    dataset = read_data(folders, countries=["DE", "South Africa"], until="2021-09-30")
+    dataset = read_data(folders, country=["DE", "South Africa"], until="2021-09-30")
     assert str(dataset.table["date"].max().date()) == "2021-09-30"
     rows = plain(shared / "data/vaccinations/country_data/Germany.csv").set_index("date")
     assert dataset.series("DE")["doses"].iloc[-1] == rows.at["2021-09-30", "total_vaccinations"]
@@ -182,7 +182,7 @@ def test_overlapping_folders_up_to_a_date(shared):
 
 
 def test_check_finds_the_known_faults(shared):
-    checked = check_data(read_data(shared / "data/jhu", countries=["TR", "FR", "SE"]))
+    checked = check_data(read_data(shared / "data/jhu", country=["TR", "FR", "SE"]))
     findings = checked.set_index(["country", "series"])["findings"].map(" ".join)
     assert "823,225 on 2020-12-10" in findings["TR", "cases"]
     assert "-349,116 on 2021-05-20" in findings["FR", "cases"]

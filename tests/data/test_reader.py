@@ -80,7 +80,7 @@ def test_a_column_for_each_country(read):
     dataset = read(text, "cumulative_deaths.csv")
     assert column(dataset, "deaths", "NA") == [1, 3, 5]
     assert column(dataset, "deaths", "GB") == [2, 5]
-    assert read(text, "cumulative_deaths.csv", countries="GB").countries == ["GB"]
+    assert read(text, "cumulative_deaths.csv", country="GB").countries == ["GB"]
     with pytest.raises(InputError, match="--column deaths=value"):
         read(text)
     assert column(read(text, columns={"cases": "value"}, counts="new"), "cases", "NA") == [1, 4, 9]
@@ -163,7 +163,7 @@ def test_one_faulty_place_among_many_is_left_out(read):
     dataset = read(text)
     assert len(dataset.countries) == 29 and "both 7 and 8 for Town 7" in dataset.warnings[0]
     with pytest.raises(InputError, match="both 7 and 8"):
-        read(text, countries="Town 7")
+        read(text, country="Town 7")
 
 
 def test_totals_that_start_midway(read):
@@ -206,7 +206,7 @@ def test_units_of_mobility_and_vaccinations(read):
 def test_places(read, name, code):
     text = f'country,date,new_cases\n"{name}",2021-03-01,4\nPeru,2021-03-01,5\n'
     assert read(text).countries == sorted([code, "PE"])
-    assert read(text, countries=name).countries == [code]
+    assert read(text, country=name).countries == [code]
 
 
 REGIONS = "country,state,date,total_cases\n" + "".join(
@@ -224,7 +224,7 @@ REGIONS = "country,state,date,total_cases\n" + "".join(
 def test_regions_are_added_up_only_without_a_national_row(read):
     assert column(read(REGIONS), "cases") == [11, 2, 23]
     assert column(read(REGIONS + "Canada,,2021-03-13,50\n"), "cases") == [50]
-    both = read(REGIONS, countries=["CA", "b"])
+    both = read(REGIONS, country=["CA", "b"])
     assert column(both, "cases", "b") == [10, 20] and sum(column(both, "cases", "CA")) == 36
 
 
@@ -350,7 +350,7 @@ def test_bad_arguments(tmp_path):
         (3, {}, "path or a DataFrame"),
         (frame, {"counts": "daily"}, "--counts must be"),
         (frame, {"until": "01/02/2021"}, "not a date"),
-        (frame, {"countries": "Germny"}, "Did you mean 'Germany'"),
+        (frame, {"country": "Germny"}, "Did you mean 'Germany'"),
     ]:
         with pytest.raises(InputError, match=message):
             read_data(source, **options)

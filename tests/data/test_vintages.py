@@ -62,8 +62,8 @@ def test_the_user_may_name_the_columns_of_dates_and_places(tmp_path, names):
 def test_a_log_without_places_is_placed_as_its_last_version_is(tmp_path, name, countries):
     table = pd.read_csv(written(tmp_path, title="new_deaths")).drop(columns="location")
     table.to_csv(tmp_path / name, index=False)
-    assert read_data(tmp_path / name, countries=countries).countries == ["DE"]
-    assert deaths(read_vintages([tmp_path / name], countries=countries), "2021-01-04") == [10, 20]
+    assert read_data(tmp_path / name, country=countries).countries == ["DE"]
+    assert deaths(read_vintages([tmp_path / name], country=countries), "2021-01-04") == [10, 20]
 
 
 def test_percentages_are_never_taken_for_fractions(tmp_path):

@@ -121,7 +121,7 @@ def _read(
     if not (sources := files or cached_sources()):
         raise InputError("Name a file or folder, or fetch the public sources: jaxepi data download")
     chosen = pairs(columns, "--column")
-    dataset = read_data(sources, countries=countries, until=until, columns=chosen, **reading)
+    dataset = read_data(sources, country=countries, until=until, columns=chosen, **reading)
     for country in countries or ():
         if dataset.countries and place_code(country) not in dataset.countries:
             terminal.say(f"Warning: The data have no series for {country}.", "yellow")

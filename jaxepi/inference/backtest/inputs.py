@@ -48,7 +48,7 @@ class Setup:
                 "or fetch the public sources once with `jaxepi data download`."
             )
         reading = {name: written[name] for name in (*READING, "until") if name in written}
-        history = History.read(sources, countries=written.get("country"), **reading)
+        history = History.read(sources, country=written.get("country"), **reading)
         study = prepare(model, data=history.latest, **settings)
         # No forecast uses these cases, so their doubts are not the backtest's.
         cases = tuple(dataclasses.replace(case, notes=(), warnings=()) for case in study.cases)

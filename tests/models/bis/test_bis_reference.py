@@ -46,7 +46,7 @@ def test_the_corrected_medians(reference):
 
 
 def test_the_fatality_factor_from_ages_is_the_authors(shared, reference):
-    dataset = read_data([shared / "data/population", reference / "inputs"], countries=["DE", "IN"])
+    dataset = read_data([shared / "data/population", reference / "inputs"], country=["DE", "IN"])
     shares = np.linspace(0, 0.99, 100)
     for code in dataset.countries:
         ages, theirs = dataset.ages(code), dataset.fatality_factor(code)
@@ -57,7 +57,7 @@ def test_the_fatality_factor_from_ages_is_the_authors(shared, reference):
 
 def test_the_publishers_files_suffice_and_late_data_are_not_taken_silently(shared):
     folders = [shared / "data" / name for name in ("jhu", "mobility", "vaccinations", "population")]
-    dataset = read_data(folders, countries=["US"])
+    dataset = read_data(folders, country=["US"])
     settings = {"data": dataset, "until": "2021-09-30", "end": "2022-06-30"}
     stuck = jaxepi.simulate("bis", **settings)
     assert sum("US: On 2021-0" in w and "out of susceptible" in w for w in stuck.warnings) == 1
