@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.commands.fit import Drift, Free, Match, given, option, question
+from jaxepi.cli.declaring import given, option
+from jaxepi.cli.estimating import ESTIMATE, Drift, Free, Match, question
 from jaxepi.cli.tool import CHECKPOINT, tool
 
 _WHEN, _SCORES = "What to forecast", "Scoring"
@@ -27,7 +28,9 @@ Recalibrate = Annotated[bool, option("--recalibrate", None, _RECALIBRATE, _WHEN)
 Rivals = Annotated[list[Path] | None, option("--rival", "PATH", _RIVALS, _SCORES)]
 Truth = Annotated[list[Path] | None, option("--truth", "PATH", _TRUTH, _SCORES)]
 Baseline = Annotated[str | None, option("--baseline", "NAME", _BASELINE, _SCORES)]
-Draws = Annotated[int | None, option("--draws", "N", "Posterior draws on each date. Default: 500.")]
+Draws = Annotated[
+    int | None, option("--draws", "N", "Posterior draws on each date. Default: 500.", ESTIMATE)
+]
 
 
 @tool("backtest")

@@ -5,15 +5,19 @@ from typing import Annotated, Any
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.commands.fit import Drift, Free, Match, Starts, Steps, given, option, question
+from jaxepi.cli.declaring import given, option
+from jaxepi.cli.estimating import EFFORT, ESTIMATE, Drift, Free, Match, Starts, Steps, question
 from jaxepi.cli.tool import pairs, tool
 
 Prior = Annotated[
     list[str] | None,
-    option("--prior", "NAME=DISTRIBUTION", "Such as `contacts=normal(3,0.5)`; repeatable."),
+    option(
+        "--prior", "NAME=DISTRIBUTION", "Such as `contacts=normal(3,0.5)`; repeatable.", ESTIMATE
+    ),
 ]
 Output = Annotated[
-    list[str] | None, option("--output", "NAME", "A daily column to give bands for; repeatable.")
+    list[str] | None,
+    option("--output", "NAME", "A daily column to give bands for; repeatable.", ESTIMATE),
 ]
 Method = Annotated[
     str | None,
@@ -21,16 +25,16 @@ Method = Annotated[
         "--method",
         "NAME",
         "nuts, ensemble, laplace or prior. Default: what suits the model and data.",
-        "Effort",
+        EFFORT,
     ),
 ]
 Draws = Annotated[
     int | None,
-    option("--draws", "N", "Of all chains together. Default: until they have mixed.", "Effort"),
+    option("--draws", "N", "Of all chains together. Default: until they have mixed.", EFFORT),
 ]
-Chains = Annotated[int | None, option("--chains", "N", "Default: 4.", "Effort")]
+Chains = Annotated[int | None, option("--chains", "N", "Default: 4.", EFFORT)]
 Warmup = Annotated[
-    int | None, option("--warmup", "N", "Transitions that tune each chain. Default: 500.", "Effort")
+    int | None, option("--warmup", "N", "Transitions that tune each chain. Default: 500.", EFFORT)
 ]
 
 

@@ -1,37 +1,29 @@
 """`jaxepi optimize`."""
 # ruff: noqa: E501
 
-import re
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxepi
+from jaxepi.cli.declaring import listed, option
 from jaxepi.cli.tool import pairs, tool
 from jaxepi.core.errors import InputError
 
 _PROBLEM, _UNCERTAINTY, _EFFORT = "What to choose", "Under uncertainty", "Effort"
-_COMMA_BETWEEN_NAMES = re.compile(r",(?![^\[]*\])")  # not the one in `contacts[young,old]`
-
-
-def _option(flag: str, metavar: str | None, help: str, panel: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, rich_help_panel=panel, show_default=False)
-
 
 # fmt: off
-Over = Annotated[list[str] | None, _option("--over", "NAME", "A parameter or daily path to choose; repeatable. Default: the model's.", _PROBLEM)]
-Minimize = Annotated[list[str] | None, _option("--minimize", "COLUMN", "A summary column, or COLUMN=WEIGHT; repeatable. Default: the model's.", _PROBLEM)]
-Limit = Annotated[list[str] | None, _option("--limit", "COLUMN=MOST", "A cap on a summary column, or COLUMN=LEAST:MOST, besides the model's own; repeatable. `none` drops the model's.", _PROBLEM)]
-Bounds = Annotated[list[str] | None, _option("--bounds", "NAME=LOW:HIGH", "Where a chosen parameter may lie; repeatable.", _PROBLEM)]
-Hold = Annotated[int, _option("--hold", "DAYS", "Change a daily path only this often.", _PROBLEM)]
-Frontier = Annotated[bool, _option("--frontier", None, "Trace lives against output as the value of a life varies.", _PROBLEM)]
-Values = Annotated[str | None, _option("--values-of-life", "A,B,…", "The points of the frontier.", _PROBLEM)]
-Draws = Annotated[Path | None, _option("--draws", "DIR", "Optimise over the draws in this output of `jaxepi forecast`.", _UNCERTAINTY)]
-Cvar = Annotated[float | None, _option("--cvar", "LEVEL", "Minimise the mean loss beyond this quantile, such as 0.9.", _UNCERTAINTY)]
-Chance = Annotated[float | None, _option("--chance", "SHARE", "Keep the limits in this share of draws. Default: 0.95.", _UNCERTAINTY)]
-Starts = Annotated[int | None, _option("--starts", "N", "Starts that follow gradients. Default: by the cost of a run.", _EFFORT)]
-Steps = Annotated[int | None, _option("--steps", "N", "Gradient steps from each; 0 searches the exact model alone.", _EFFORT)]
+Over = Annotated[list[str] | None, option("--over", "NAME", "A parameter or daily path to choose; repeatable. Default: the model's.", _PROBLEM)]
+Minimize = Annotated[list[str] | None, option("--minimize", "COLUMN", "A summary column, or COLUMN=WEIGHT; repeatable. Default: the model's.", _PROBLEM)]
+Limit = Annotated[list[str] | None, option("--limit", "COLUMN=MOST", "A cap on a summary column, or COLUMN=LEAST:MOST, besides the model's own; repeatable. `none` drops the model's.", _PROBLEM)]
+Bounds = Annotated[list[str] | None, option("--bounds", "NAME=LOW:HIGH", "Where a chosen parameter may lie; repeatable.", _PROBLEM)]
+Hold = Annotated[int, option("--hold", "DAYS", "Change a daily path only this often.", _PROBLEM)]
+Frontier = Annotated[bool, option("--frontier", None, "Trace lives against output as the value of a life varies.", _PROBLEM)]
+Values = Annotated[str | None, option("--values-of-life", "A,B,…", "The points of the frontier.", _PROBLEM)]
+Draws = Annotated[Path | None, option("--draws", "DIR", "Optimise over the draws in this output of `jaxepi forecast`.", _UNCERTAINTY)]
+Cvar = Annotated[float | None, option("--cvar", "LEVEL", "Minimise the mean loss beyond this quantile, such as 0.9.", _UNCERTAINTY)]
+Chance = Annotated[float | None, option("--chance", "SHARE", "Keep the limits in this share of draws. Default: 0.95.", _UNCERTAINTY)]
+Starts = Annotated[int | None, option("--starts", "N", "Starts that follow gradients. Default: by the cost of a run.", _EFFORT)]
+Steps = Annotated[int | None, option("--steps", "N", "Gradient steps from each; 0 searches the exact model alone.", _EFFORT)]
 # fmt: on
 
 
@@ -61,8 +53,8 @@ def command(
     study = jaxepi.prepare(model, **settings)
     own_limits = {} if "none" in (limit or []) else study.model.defaults().limits
     task: dict[str, Any] = {
-        "over": _names(over),
-        "minimize": pairs([n if "=" in n else f"{n}=1" for n in _names(minimize)], "--minimize")
+        "over": listed(over),
+        "minimize": pairs([n if "=" in n else f"{n}=1" for n in listed(minimize)], "--minimize")
         or None,
         "limits": {**own_limits, **pairs([n for n in limit or [] if n != "none"], "--limit")},
         "bounds": pairs(bounds, "--bounds"),
@@ -74,10 +66,6 @@ def command(
         return jaxepi.frontier(study, values_of_life=_numbers(values_of_life), **task)
     saved = None if draws is None else jaxepi.load(draws)
     return jaxepi.optimize(study, draws=saved, cvar=cvar, chance=chance, **task)
-
-
-def _names(texts: list[str] | None) -> list[str]:
-    return [name.strip() for text in texts or [] for name in _COMMA_BETWEEN_NAMES.split(text)]
 
 
 def _numbers(text: str | None) -> list[float] | None:
