@@ -31,7 +31,7 @@ def _folder_of(source: Any) -> Path | None:
     """The folder of the original's files that `source` is, or is one of."""
     if not isinstance(source, str | Path):
         return None
-    path = Path(source)
+    path = Path(source).expanduser()
     if path.name in FILES and path.is_file():
         return path.parent
     return path if any((path / name).is_file() for name in FILES) else None

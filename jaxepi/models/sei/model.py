@@ -7,11 +7,12 @@ from jaxepi.core.model import Defaults, Tally, Values
 from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import Scenario
 from jaxepi.models.parts.economy import lives_loss_pct
+from jaxepi.models.parts.units import PCT
 from jaxepi.models.sei import checks, coupling, equations
 from jaxepi.models.sei.parameters import MONEY, REGION, SECTOR, Parameters
 from jaxepi.models.sei.scenarios import SCENARIOS
 
-BOTH, PCT, BEDS = ("region", "variant"), "% of a year's GDP", "share of beds"
+BOTH, BEDS = ("region", "variant"), "share of beds"
 
 OUTPUTS = {
     "deaths": Output("people", "Deaths", BOTH, count=True),

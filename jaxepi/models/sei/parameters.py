@@ -12,8 +12,9 @@ import jax.numpy as jnp
 
 from jaxepi.core.model import MOST_DAYS, Model, days_option
 from jaxepi.core.parameters import option, parameter
+from jaxepi.models.parts.units import POSITIVE, SHARE
 
-SHARE, BELOW_ONE, POSITIVE, ABOVE_ZERO = (0.0, 1.0), (0.0, 1 - 1e-9), (0.0, inf), (1e-9, inf)
+BELOW_ONE, ABOVE_ZERO = (0.0, 1 - 1e-9), (1e-9, inf)
 REGION, VARIANT, SECTOR = ("region",), ("variant",), ("sector",)
 INFECTION = ("variant", "infection")
 COUNT, MONEY = (1, 10_000), "money a year"
