@@ -78,7 +78,7 @@ def sample(
         method: "nuts"; "ensemble", for a model with hard switches; "laplace", a fast
             approximation; or "prior", which ignores the data. "auto" takes "laplace" for more
             than three countries, and otherwise the exact method that suits the model.
-        draws: Of all chains together. Default: 1,000, or as many as the chains need to mix.
+        draws: Of all chains together. Default: 1,000; for chains, 2,000 or more, until they mix.
         chains: They run side by side.
         warmup: The transitions that tune each chain.
     """
