@@ -17,14 +17,10 @@ class Entry(NamedTuple):
 # Each name is a package here, with the class in `model.py` and `build(request)` in `inputs.py`.
 MODELS = {
     "bis": Entry("BIS", "Lives against mobility, by country (Rungcharoenkitkul 2021)", True),
-    "imf": Entry(
-        "IMF", "Variants, vaccines and waning, fitted to deaths (Dizioli et al. 2021)", True
-    ),
+    "imf": Entry("IMF", "Variants and vaccines, fitted to deaths (Dizioli et al. 2021)", True),
     "sei": Entry("SEI", "Regions, hospitals and a sector-by-sector economy (SEI 2021)"),
     "gollier": Entry("Gollier", "Vaccine allocation under stop-and-go lockdowns (Gollier 2021)"),
-    "forecaster": Entry(
-        "Forecaster", "Weeks-ahead forecasts of deaths, from cases and deaths", True
-    ),
+    "forecaster": Entry("Forecaster", "Forecasts of weekly deaths, from cases and deaths", True),
 }
 
 

@@ -46,7 +46,8 @@ def read_fit(folder: Any) -> dict[str, Any]:
     if hasattr(folder, "record"):
         record = plain(folder.record())
         return _sectioned({**record["settings"], "estimates": record["estimates"]}, "fit")
-    path = Path(folder) / FIT_RECORD if Path(folder).is_dir() else Path(folder)
+    folder = Path(folder).expanduser()
+    path = folder / FIT_RECORD if folder.is_dir() else folder
     if not path.is_file():
         raise InputError(f"{folder} holds no {FIT_RECORD}. Give the --out folder of `jaxepi fit`.")
     record = read_json(path)
@@ -118,7 +119,7 @@ def _beside_file(config: dict[str, Any], folder: Path) -> dict[str, Any]:
     """Paths in a config file are relative to that file."""
     if "data" in config:
         sources = config["data"] if isinstance(config["data"], list) else [config["data"]]
-        config["data"] = [str(folder / str(source)) for source in sources]
+        config["data"] = [str(folder / Path(str(source)).expanduser()) for source in sources]
     if "fit" in config:
-        config["fit"] = str(folder / str(config["fit"]))
+        config["fit"] = str(folder / Path(str(config["fit"])).expanduser())
     return config

@@ -8,7 +8,7 @@ import numpy as np
 
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Model
+from jaxepi.core.model import MOST_DAYS, Model
 
 
 def parse_assignments(assignments: list[str], flag: str = "--set") -> dict[str, Any]:
@@ -75,5 +75,6 @@ def _between_knots(model: Model, name: str, knots: Mapping[Any, Any]) -> Daily:
     }
     days = sorted(by_day)
     levels = np.stack([declared.accept(name, by_day[day], shape) for day in days])
-    every_day = np.arange(model.days)
+    # To the last knot, even past the horizon, since a forecast may lengthen the run.
+    every_day = np.arange(min(max(model.days, days[-1] + 1), MOST_DAYS))
     return Daily(np.apply_along_axis(lambda level: np.interp(every_day, days, level), 0, levels))

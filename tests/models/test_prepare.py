@@ -43,6 +43,11 @@ def test_values_by_date_are_joined_by_straight_lines(config):
     np.testing.assert_allclose(model.doses_per_day.values, [0, 0, 0, 100, 200, 300, 400, 400])
 
 
+def test_a_path_keeps_its_knots_beyond_the_horizon():
+    model = jaxepi.prepare("gollier", days=50, set={"doses_per_day": {0: 0, 100: 1e5}}).model
+    assert model.doses_per_day.first(101)[-1] == 1e5
+
+
 def test_a_study_can_be_asked_again_with_other_settings():
     run = jaxepi.simulate(jaxepi.Gollier(doses_per_day=3e5))
     again = jaxepi.simulate(run, scenario="delay-7-days")

@@ -4,32 +4,26 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-import typer
-
 import jaxepi
 from jaxepi.cli import options
+from jaxepi.cli.declaring import option
 from jaxepi.cli.tool import CHECKPOINT, tool
 from jaxepi.core.errors import InputError
 
-
-def _option(flag: str, metavar: str | None, help: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=help, show_default=False)
-
-
 _GRID = "A range first:last:count, or a list 0,7,14; repeatable. To sample: LOW:HIGH."
-Grid = Annotated[list[str] | None, _option("--grid", "NAME=VALUES", _GRID)]
-Sample = Annotated[str | None, _option("--sample", "sobol|lhs", "Sample in place of a full grid.")]
-Samples = Annotated[int, _option("--samples", "N", "Points to sample. Default: 1024.")]
-Table = Annotated[Path | None, _option("--table", "FILE", "A row per scenario to run.")]
-Draws = Annotated[Path | None, _option("--draws", "DIR", "Run the draws of `jaxepi forecast`.")]
-Paths = Annotated[bool, _option("--paths", None, "Keep daily paths too.")]
-Parquet = Annotated[bool, _option("--parquet", None, "Write Parquet in place of CSV.")]
-ChunkSize = Annotated[int | None, _option("--chunk-size", "N", "Runs in one task.")]
-Workers = Annotated[int | None, _option("--workers", "N", "Threads. Default: one per core.")]
-Elasticities = Annotated[bool, _option("--elasticities", None, "Elasticities, not a sweep.")]
-Sobol = Annotated[bool, _option("--sobol-indices", None, "Sobol indices, not a sweep.")]
+Grid = Annotated[list[str] | None, option("--grid", "NAME=VALUES", _GRID)]
+Sample = Annotated[str | None, option("--sample", "sobol|lhs", "Sample in place of a full grid.")]
+Samples = Annotated[int, option("--samples", "N", "Points to sample. Default: 1024.")]
+Table = Annotated[Path | None, option("--table", "FILE", "A row per scenario to run.")]
+Draws = Annotated[Path | None, option("--draws", "DIR", "Run the draws of `jaxepi forecast`.")]
+Paths = Annotated[bool, option("--paths", None, "Keep daily paths too.")]
+Parquet = Annotated[bool, option("--parquet", None, "Write Parquet in place of CSV.")]
+ChunkSize = Annotated[int | None, option("--chunk-size", "N", "Runs in one task.")]
+Workers = Annotated[int | None, option("--workers", "N", "Threads. Default: one per core.")]
+Elasticities = Annotated[bool, option("--elasticities", None, "Elasticities, not a sweep.")]
+Sobol = Annotated[bool, option("--sobol-indices", None, "Sobol indices, not a sweep.")]
 Outputs = Annotated[
-    list[str] | None, _option("--output", "NAME", "The figure for either of these; repeatable.")
+    list[str] | None, option("--output", "NAME", "The figure for either of these; repeatable.")
 ]
 
 
