@@ -1,5 +1,5 @@
 """The optimiser: gradients against differential evolution, the cost of a gradient, and the wait
-for each command. `--commands` times the commands, which takes longer."""
+for each command."""
 
 import functools
 import os
@@ -105,9 +105,7 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    if "--commands" in sys.argv:
-        commands()
-    else:
-        against_evolution()
-        cost_of_a_gradient(jaxepi.BIS(), "mobility", np.full(jaxepi.BIS().days, -0.2))
-        cost_of_a_gradient(jaxepi.Gollier(), "lockdown", np.full((jaxepi.Gollier().days, 3), 0.4))
+    against_evolution()
+    cost_of_a_gradient(jaxepi.BIS(), "mobility", np.full(jaxepi.BIS().days, -0.2))
+    cost_of_a_gradient(jaxepi.Gollier(), "lockdown", np.full((jaxepi.Gollier().days, 3), 0.4))
+    commands()

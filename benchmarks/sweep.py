@@ -89,7 +89,8 @@ def commands(folder: Path) -> None:
 
 
 if __name__ == "__main__":
-    against_numba()
-    against_plain_vmap()
+    # Commands go first: a child's peak memory is never reported below its parent's.
     with tempfile.TemporaryDirectory() as scratch:
         commands(Path(scratch))
+    against_numba()
+    against_plain_vmap()

@@ -1,5 +1,6 @@
 """The `jaxepi` program. Nothing here imports JAX until a command runs."""
 
+import gc
 import importlib
 import os
 import sys
@@ -15,6 +16,7 @@ from jaxepi.core.errors import InputError, ResultWarning
 
 COMMANDS = ("demo", "run", "fit", "forecast", "backtest", "optimize", "sweep", "models", "data")
 BAD_INPUT = 2
+ALLOCATIONS_PER_COLLECTION = 50_000
 
 
 def _print_version(asked: bool) -> None:
@@ -59,10 +61,13 @@ def run_command(arguments: Sequence[str]) -> int:
 
 
 def main() -> None:
+    # Importing and tracing make a million lasting objects, which the collector would keep visiting.
+    gc.set_threshold(ALLOCATIONS_PER_COLLECTION)
     try:
         status = run_command(sys.argv[1:])
         sys.stdout.flush()
     except BrokenPipeError:  # as in `jaxepi ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
+    gc.freeze()
     sys.exit(status)
