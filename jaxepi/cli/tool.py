@@ -99,7 +99,7 @@ def deliver(result: "Result", out: Path, report: bool, figures: str | None) -> N
             terminal.say(f"{label}: {message}", style)
         if len(messages) > MOST_MESSAGES:
             terminal.say(
-                f"{label}: {len(messages) - MOST_MESSAGES} more are in {out / 'run.json'}.", style
+                f"{label}: see {len(messages) - MOST_MESSAGES} more in {out / 'run.json'}.", style
             )
     terminal.say(result.headline(), "bold")
     terminal.say(f"Saved in {out}" + (f". Open {out / 'report.html'}" if report else ""))

@@ -90,7 +90,8 @@ def _join_sexes(findings: Findings) -> None:
                 place,
             )
         people = pd.concat([half.value for half in halves]).groupby(level=0).sum()
-        findings.claim(place, "ages", Claim(halves[0].source, people, len(halves) % 2))
+        source = " with ".join(dict.fromkeys(file_name(half.source) for half in halves))
+        findings.claim(place, "ages", Claim(source, people, len(halves) % 2))
     for (place, name), found in list(claims.items()):
         if name == "ages":
             best = min(found, key=lambda claim: claim.rank)

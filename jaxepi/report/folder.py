@@ -9,6 +9,7 @@ import os
 import platform
 import signal
 import tempfile
+import textwrap
 import threading
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -87,7 +88,9 @@ def _drawn(result: Result, report: bool, figure_format: str | None) -> dict[str,
     files: dict[str, Any] = {"report.html": html.render(result, sections)} if report else {}
     titled = [(section.title, figure) for section in sections for figure in section.figures]
     for position, (title, figure) in enumerate(titled if figure_format else [], 1):
-        name = safe_name(f"{title:.30} {figure.get_label():.50}").lower()
+        titles = title, str(figure.get_label())
+        words = (textwrap.shorten(text, 44, placeholder="") for text in titles)
+        name = safe_name(" ".join(words)).lower()
         files[f"figures/{position:02}_{name}.{figure_format}"] = saver(figure)
     return files
 

@@ -92,7 +92,12 @@ def _fans(forecast: Forecast, cases: Sequence[Case], every: bool) -> list[Figure
             how = f", {match[series]['smooth']}-day mean" if match[series]["smooth"] > 1 else ""
             data = _data(cases[0], series, match[series])
             figures.append(
-                fan(f"{series} as reported, with noise{how}".replace("_", " "), unit, fans, data)
+                fan(
+                    f"{series.capitalize()} as reported, with noise{how}".replace("_", " "),
+                    unit,
+                    fans,
+                    data,
+                )
             )
         else:
             figures.append(fan(*caption(cases[0].baseline, output, daily=True), fans))
