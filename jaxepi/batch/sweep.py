@@ -146,7 +146,9 @@ def sweep(
     designs = _designs(study, grid, sample, samples, table, draws)
     swept = design.value_columns(study.model, designs[0].values)
     options = {
-        "sample": sample, "runs": sum(d.size for d in designs), "swept": list(swept),
+        "grid": grid, "sample": sample, "samples": samples if sample else None,
+        "table": str(table) if isinstance(table, str | Path) else None,
+        "runs": sum(d.size for d in designs), "swept": list(swept),
         "levels": {n: levels_of(v, n in grid and not sample) for n, v in swept.items()},
         "values_sha256": _checksum(designs), "paths": paths, "parquet": parquet,
     }  # fmt: skip

@@ -20,6 +20,7 @@ from jaxepi.models.request import Request
 from jaxepi.models.values import layered, resolve
 
 ModelLike = str | Path | Model | Study | Result
+SEED = Option(0, range=(0, 2**32 - 1))
 # A run that continues from a fit keeps its data and parameters, but has its own horizon.
 _KEPT_FROM_FIT = (
     "model",
@@ -144,7 +145,7 @@ def _request(settings: dict[str, Any]) -> Request:
         end=_date(settings.get("end"), "--end"),
         days=days if days is None else Option(1, range=(1, MOST_DAYS)).accept("--days", days),
         as_published=Option(False).accept("as_published", settings.get("as_published", False)),
-        seed=Option(0, range=(0, 2**32 - 1)).accept("--seed", settings.get("seed", 0)),
+        seed=SEED.accept("--seed", settings.get("seed", 0)),
         reading={name: settings[name] for name in READING if name in settings},
         values=lambda country: _values_for(country, settings),
     )

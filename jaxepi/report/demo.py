@@ -16,7 +16,7 @@ from jaxepi.core.result import Result
 from jaxepi.inference.calibrate import calibrate
 from jaxepi.inference.sample import sample
 from jaxepi.models.bis.synthetic import synthetic_ages, synthetic_countries
-from jaxepi.models.prepare import prepare
+from jaxepi.models.prepare import SEED, prepare
 from jaxepi.policy.frontier import frontier
 from jaxepi.policy.optimize import optimize
 
@@ -45,6 +45,7 @@ class Demo(Run):
 
 def demo(seed: int = 0) -> Demo:
     """Fit, forecast, compare scenarios and optimise, on synthetic countries."""
+    seed = SEED.accept("--seed", seed)
     with progress("Running the demo", 4) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # gathered below
         data = {"daily": synthetic_countries(seed), "ages": synthetic_ages()}
