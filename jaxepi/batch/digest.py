@@ -11,14 +11,16 @@ from jaxepi.core.result import OK
 
 FIRST_ROWS = 201
 MOST_LEVELS = 100
-LEVELS_OF_A_SAMPLE = 16
+FEWEST_LEVELS = 4
+POINTS_PER_CELL = 4  # of a sample's heat map, so that few cells are empty
 MOST_PAIRED = 3
 
 
 def levels_of(values: np.ndarray, on_grid: bool) -> list[float]:
     """The values at which to show a parameter: its own on a small grid, else evenly spaced."""
     distinct = np.unique(values)
-    most = MOST_LEVELS if on_grid else LEVELS_OF_A_SAMPLE
+    filled = int(np.clip(np.sqrt(len(values) / POINTS_PER_CELL), FEWEST_LEVELS, MOST_LEVELS))
+    most = MOST_LEVELS if on_grid else filled
     if len(distinct) <= most:
         return distinct.tolist()
     edges = np.linspace(distinct[0], distinct[-1], most + 1)

@@ -21,6 +21,7 @@ from matplotlib.ticker import FuncFormatter
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 DASHES = ("-", "--", ":", "-.")
+MARKERS = "osD^vPX*<>h"
 DATA_COLOUR = "#777777"
 SIZE = (4.8, 3.2)
 LINE = 0.19  # inches
@@ -102,12 +103,13 @@ def _set_margins(axes: Axes, legend_rows: int) -> None:
     figure: Any = axes.figure
     figure.set_layout_engine(None)
     width, height = figure.get_size_inches()
-    digits = max(len(short_number(tick)) for tick in axes.yaxis.get_majorticklocs())
-    label_lines = len(axes.get_ylabel().splitlines())
-    left = 0.2 + 0.085 * digits + 0.16 * label_lines
     bottom = 0.5 + LINE * legend_rows + 0.08 * bool(legend_rows)
     top = 0.2 + LINE * len(figure.get_suptitle().splitlines())
-    figure.subplots_adjust(left / width, bottom / height, 1 - 0.22 / width, 1 - top / height)
+    figure.subplots_adjust(bottom=bottom / height, top=1 - top / height)
+    # The height decides the ticks, and the ticks the left margin.
+    digits = max(len(short_number(tick)) for tick in axes.yaxis.get_majorticklocs())
+    left = 0.23 + 0.085 * digits + 0.16 * len(axes.get_ylabel().splitlines())
+    figure.subplots_adjust(left=left / width, right=1 - 0.22 / width)
 
 
 def lines(
@@ -135,7 +137,7 @@ def bars(title: str, unit: str, values: pd.Series | pd.DataFrame) -> Figure:
         axes.barh(rows, values.to_numpy(), color=COLOURS[0])
     else:
         for position, (name, column) in enumerate(values.items()):
-            marker = "osD^vPX"[position % 7]
+            marker = MARKERS[position % len(MARKERS)]
             axes.plot(column.to_numpy(), rows, ls="", marker=marker, ms=4.5, label=str(name))
     axes.set_yticks(rows, [str(label) for label in values.index])
     axes.set_ylim(len(values) - 0.4, -0.6)

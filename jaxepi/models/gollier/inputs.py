@@ -6,4 +6,9 @@ from jaxepi.models.request import Request
 
 
 def build(request: Request) -> list[Case]:
+    if request.sources:
+        request.notes.append(
+            "The data are only compared with the run. The population, contacts and costs are "
+            "those of France unless you set them."
+        )
     return request.cases_of(Gollier())
