@@ -1,6 +1,7 @@
 """Which parameter values a sweep runs: factors, crossed without ever being spelt out."""
 
 import math
+import re
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -74,6 +75,8 @@ def parse_values(name: str, text: str) -> list[Any] | np.ndarray:
     """`first:last:count`, `first:last` (the ends alone) or a list such as `0,7,14`."""
     from jaxepi.data.yaml_file import parse_yaml
 
+    if re.search(r"\d,0\d\d(?!\d)", text):
+        raise InputError(f"--grid {name}={text}: commas separate values. Write 100,000 as 1e5.")
     if ":" not in text:
         return list(parse_yaml(f"[{text}]", f"--grid {name}"))
     parts = list(parse_yaml(f"[{text.replace(':', ', ')}]", f"--grid {name}"))

@@ -143,6 +143,7 @@ def test_values_that_do_not_go_together_are_marked(grid):
         ({"rate": [0.5, 2]}, "rate is 2"),
         ({"rate": []}, "no values"),
         ({"rate": "0:1:2.5"}, "first:last:count"),
+        ({"stock": "100,000"}, "commas separate values"),
         ({"grid": {"days": [1, 2]}}, "is a setting"),
         ({"rate": [1], "sample": "sobol"}, "two different numbers"),
         ({"rate": [1], "table": {"rate": [1]}}, "swept twice"),
