@@ -164,7 +164,7 @@ def test_the_digest_agrees_with_the_whole_table():
 
 
 def test_a_killed_sweep_resumes_and_refuses_other_settings(cli, tmp_path):
-    grid = ["--grid", "doses_per_day=5e4:5e5:400", "--grid", "start_day=0:60:61"]
+    grid = ["--grid", "doses_per_day=5e4:5e5:900", "--grid", "start_day=0:60:61"]
     command = ["sweep", "gollier", *grid, "--chunk-size", "256", "--no-report", "--out", tmp_path]
     process = subprocess.Popen([sys.executable, "-m", "jaxepi", *command])
     while len(list(tmp_path.glob(".checkpoint/*.parquet"))) < 3 and process.poll() is None:
@@ -176,7 +176,7 @@ def test_a_killed_sweep_resumes_and_refuses_other_settings(cli, tmp_path):
     assert status == 2 and "other settings" in error and "telework_share" in error
     assert cli(*command)[0] == 0
     whole = jaxepi.sweep(
-        "gollier", doses_per_day="5e4:5e5:400", start_day="0:60:61", chunk_size=256
+        "gollier", doses_per_day="5e4:5e5:900", start_day="0:60:61", chunk_size=256
     )
     pd.testing.assert_frame_equal(jaxepi.load(tmp_path).summary, whole.summary, check_exact=True)
     assert not (tmp_path / ".checkpoint").exists()
