@@ -50,11 +50,6 @@ class Checkpoint:
             frame.to_parquet(unfinished, index=False, compression=None, use_dictionary=False)
             os.replace(unfinished, self._path(key))
 
-    def clear(self) -> None:
-        """Remove the pieces, once the whole result is safe elsewhere."""
-        if self.folder is not None:
-            clear(self.folder)
-
     def _path(self, key: object) -> Path:
         assert self.folder is not None
         return self.folder / f"piece-{key}.parquet"

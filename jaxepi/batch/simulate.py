@@ -102,8 +102,7 @@ def run_cases(
             doubted.setdefault(message, []).append(names)
         rows.append({**names, **figures, **case.facts, "status": FAILED if failure else OK})
         frames.append(frame)
-    table = pd.DataFrame(rows)
-    table = table[[*table.columns.drop("status"), "status"]]
+    table = status_last(pd.DataFrame(rows))
     doubts = [f"{_some(runs, rows)}: {message}" for message, runs in doubted.items()]
     return table, pd.concat(frames, ignore_index=True), doubts
 
@@ -129,6 +128,11 @@ def rows_of(table: pd.DataFrame, case: Case) -> pd.DataFrame:
     for column, label in case.labels.items():
         wanted &= (table[column] == label).to_numpy() if column in table else True
     return table[wanted]
+
+
+def status_last(summary: pd.DataFrame) -> pd.DataFrame:
+    """Rows may differ in their columns, which would otherwise leave `status` among the figures."""
+    return summary[[*summary.columns.drop("status"), "status"]]
 
 
 def with_unusable(summary: pd.DataFrame, study: Study) -> pd.DataFrame:

@@ -1,7 +1,6 @@
 """Files, folders and DataFrames in; one tidy `Dataset` out."""
 
 import datetime
-import hashlib
 import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -11,6 +10,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from jaxepi.core.arguments import several
+from jaxepi.core.checksum import checksum
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.data import limits
 from jaxepi.data.containers import is_hidden, is_not_data
@@ -111,8 +111,7 @@ def _read_path(path: Path, findings: Findings, checksums: dict[str, str]) -> Non
         problems += filter(None, outcomes)
         tables += outcomes.count(None)
         if None in outcomes and file.is_file():
-            with file.open("rb") as content:
-                checksums[str(file.resolve())] = hashlib.file_digest(content, "sha256").hexdigest()
+            checksums[str(file.resolve())] = checksum(file)
     if not tables:
         raise problems[0] if problems else InputError(f"{path}: there are no data files in it.")
     for problem in problems:

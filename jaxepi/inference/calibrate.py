@@ -10,7 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxepi.batch.simulate import calendar, run_cases, with_unusable
+from jaxepi.batch.simulate import calendar, run_cases, status_last, with_unusable
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.result import FAILED, OK, Result
@@ -134,7 +134,7 @@ def calibrate(
     summary = pd.DataFrame([country.row for country in countries])
     return Fit(
         study=study,
-        summary=with_unusable(summary[[*summary.columns.drop("status"), "status"]], study),
+        summary=with_unusable(status_last(summary), study),
         paths=paths,
         estimates=joined([country.estimates for country in countries]),
         fitted=joined([country.fitted for country in countries]),

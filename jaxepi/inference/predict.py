@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from jaxepi.batch.simulate import headline_columns, in_words
+from jaxepi.batch.simulate import headline_columns, in_words, status_last
 from jaxepi.core.errors import unknown
 from jaxepi.core.parameters import Option
 from jaxepi.core.progress import progress
@@ -114,7 +114,7 @@ def predict(
     summary = pd.concat([rows, lost], ignore_index=True) if len(lost) else rows
     return Forecast(
         study=study,
-        summary=summary[[*summary.columns.drop("status"), "status"]],
+        summary=status_last(summary),
         paths=joined([part.medians for part in parts]) if parts else None,
         posterior=posterior,
         **{name: joined([getattr(part, name) for part in parts]) for name in _TABLES},

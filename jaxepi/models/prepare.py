@@ -2,12 +2,12 @@
 
 import dataclasses
 import datetime
-import hashlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 from jaxepi.core.arguments import absolute_paths, several
+from jaxepi.core.checksum import checksum
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.model import MOST_DAYS, Model
 from jaxepi.core.parameters import Option
@@ -83,7 +83,7 @@ def prepare(
     return Study(
         cases=tuple(cases),
         settings=_recorded(model, settings),
-        checksums=request.checksums | {str(path): _checksum(path) for path in files},
+        checksums=request.checksums | {str(path): checksum(path) for path in files},
         notes=tuple(request.notes),
         warnings=tuple(request.warnings),
         unusable=request.unusable,
@@ -279,7 +279,3 @@ def _date(value: Any, flag: str) -> datetime.date | None:
         return None if value is None else datetime.date.fromisoformat(str(value)[:10])
     except ValueError:
         raise InputError(f"{flag} {value} is not a date. Write it as 2021-03-31.") from None
-
-
-def _checksum(path: str | Path) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()

@@ -1,6 +1,5 @@
 """The output folder. Nothing in it changes until every new file is complete."""
 
-import hashlib
 import importlib.metadata
 import itertools
 import json
@@ -19,6 +18,7 @@ from typing import Any
 import pandas as pd
 
 from jaxepi import __version__
+from jaxepi.core.checksum import checksum
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.core.result import Result, safe_name
 from jaxepi.core.study import plain
@@ -75,7 +75,7 @@ def _stage(result: Result, folder: Path, report: bool, figures: str | None) -> d
     files = {name: content for name, content in files.items() if content is not None}
     for name, content in files.items():
         _write(content, folder / name)
-    return {name: _checksum(folder / name) for name in files}
+    return {name: checksum(folder / name) for name in files}
 
 
 def _drawn(result: Result, report: bool, figure_format: str | None) -> dict[str, Any]:
@@ -201,12 +201,7 @@ def _refuse_foreign(out: Path, names: Iterable[str], earlier: Mapping[str, str])
 def _is_ours(out: Path, name: str, earlier: Mapping[str, str]) -> bool:
     path = out / name
     inside = path.resolve().is_relative_to(out.resolve())
-    return inside and path.is_file() and _checksum(path) == earlier.get(name)
-
-
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    return inside and path.is_file() and checksum(path) == earlier.get(name)
 
 
 @contextmanager

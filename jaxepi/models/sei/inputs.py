@@ -1,10 +1,10 @@
 """From `--data` to cases: a folder with the original's files, and any series to fit."""
 
 import dataclasses
-import hashlib
 from pathlib import Path
 from typing import Any
 
+from jaxepi.core.checksum import checksum
 from jaxepi.core.errors import InputError
 from jaxepi.core.study import Case
 from jaxepi.models.request import Request
@@ -49,7 +49,7 @@ def _model(folders: list[Path], request: Request) -> SEI:
         )
         return SEI(as_published=request.as_published)
     model, files, warnings = read_folder(folders[0], as_published=request.as_published)
-    request.checksums |= {str(f): hashlib.sha256(f.read_bytes()).hexdigest() for f in files}
+    request.checksums |= {str(f): checksum(f) for f in files}
     request.warnings += warnings
     if request.as_published and len(model.variants) > 1:
         request.warnings.append(
