@@ -12,6 +12,7 @@ import numpy as np
 from harness import close, race, report, run_process, shared_folder, verdict
 
 import jaxepi
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import ResultWarning
 
 
@@ -25,7 +26,7 @@ def compiled_job(study: Any) -> Any:
     from jaxepi.models.bis.estimation import ESTIMATED, estimate
 
     baselines = [case.baseline for case in study.baselines()]
-    bounds = {name: study.model.declaration(name).range for name in ESTIMATED}
+    bounds = {name: declaration_of(study.model, name).range for name in ESTIMATED}
     sample_days = int(max(model.sample.last_day for model in baselines)) + 1
 
     def one_country(model: Any) -> Any:

@@ -15,6 +15,7 @@ import pandas as pd
 from scipy.optimize import least_squares
 
 import jaxepi
+from jaxepi.core.entries import declaration_of
 
 UNTIL = "2021-07-18"
 SOURCES = ("jhu", "mobility", "vaccinations", "population")
@@ -69,7 +70,7 @@ class Rival:
         return self.encoded(np.array([model.get(name) for name in self.free]))
 
     def fit(self) -> np.ndarray:
-        typical = np.array([self.model.declaration(name).typical for name in self.free]).T
+        typical = np.array([declaration_of(self.model, name).typical for name in self.free]).T
         size = (STARTS - 1, len(self.free))
         drawn = np.random.default_rng(0).uniform(*map(self.encoded, typical), size)
         settings = {"bounds": self.bounds, "x_scale": self.bounds[1] - self.bounds[0], "ftol": 1e-5}

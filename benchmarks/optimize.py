@@ -16,7 +16,7 @@ from harness import race, report, run_process, verdict
 from scipy.optimize import differential_evolution
 
 import jaxepi
-from jaxepi.core.early import outcome_until_settled
+from jaxepi.core.scan import outcome_until_settled
 from jaxepi.policy.relaxed import relaxed_outcome
 
 HEAD_START = 10  # differential evolution gets this many times as long

@@ -18,7 +18,7 @@ import optax
 import pandas as pd
 
 import jaxepi
-from jaxepi.core.stacking import pick
+from jaxepi.core.stacking import tree_index
 from jaxepi.data.forecasts import LEVELS, week_end
 from jaxepi.data.vintages import read_vintages, weekly_totals
 from jaxepi.inference.scoring import weighted_interval_score
@@ -90,9 +90,9 @@ def fit_all(constants: dict[str, Any], tasks: Tasks) -> tuple[float, smoother.Gu
     """The mean weighted interval score, and every task's settled guess."""
     count, parts = len(tasks.size), []
     model = jaxepi.Forecaster(days=tasks.windows.exposure.shape[2])
-    first = smoother.first_guess(model, pick(tasks.windows, 0))
+    first = smoother.first_guess(model, tree_index(tasks.windows, 0))
     for start in range(0, count, BATCH):
-        batch = pick(tasks, np.arange(start, start + BATCH) % count)
+        batch = tree_index(tasks, np.arange(start, start + BATCH) % count)
         guesses = jax.tree.map(lambda leaf: np.tile(leaf, (BATCH, 1)), first)
         for _ in range(smoother.STEPS):
             scores, guesses = step_batch(constants, batch, guesses)
@@ -114,8 +114,8 @@ def tune(constants: dict[str, Any], tasks: Tasks, guesses: smoother.Guess, steps
     chance = tasks.size ** (1 - EVENNESS)
     for _ in range(steps):
         rows = random.choice(len(chance), BATCH, p=chance / chance.sum())
-        batch = pick(tasks, rows)
-        _, settled = step_batch(jax.tree.map(np.exp, logs), batch, pick(guesses, rows))
+        batch = tree_index(tasks, rows)
+        _, settled = step_batch(jax.tree.map(np.exp, logs), batch, tree_index(guesses, rows))
         for kept, new in zip(guesses, settled, strict=True):
             kept[rows] = new
         slopes = jax.device_get(gradient(logs, batch, settled))

@@ -16,7 +16,7 @@ import jaxepi
 from jaxepi.batch.simulate import run_models
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import ResultWarning
-from jaxepi.core.incomplete_beta import beta_tail
+from jaxepi.core.numerics.incomplete_beta import beta_tail
 from jaxepi.data.input_output import read_input_output
 from jaxepi.models.sei import economy, timeline
 from jaxepi.models.sei.defects import DEFECTS

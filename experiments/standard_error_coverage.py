@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 import jaxepi
+from jaxepi.core.entries import declaration_of
 from jaxepi.report import charts
 
 Noise = Callable[[np.random.Generator, np.ndarray], np.ndarray]
@@ -40,7 +41,7 @@ def imf(random: np.random.Generator, replicates: int) -> Design:
     """The US preset to July 2021, with reports that scatter ten times as much as Poisson's."""
     preset = jaxepi.IMF(days=520)
     truth = {name: preset.get(name) for name in preset.defaults().free}
-    middles = {name: np.mean(preset.declaration(name).typical) for name in truth}
+    middles = {name: np.mean(declaration_of(preset, name).typical) for name in truth}
     return (
         preset.replace(middles),
         [truth] * replicates,

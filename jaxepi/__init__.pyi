@@ -28,7 +28,6 @@ from .models.flows.model import FlowModel as FlowModel
 from .models.forecaster.model import Forecaster as Forecaster
 from .models.gollier.model import Gollier as Gollier
 from .models.imf.model import IMF as IMF
-from .models.prepare import prepare as prepare
 from .models.sei.model import SEI as SEI
 from .policy.frontier import frontier as frontier
 from .policy.optimize import optimize as optimize
@@ -36,5 +35,6 @@ from .report.demo import demo as demo
 from .report.folder import save as save
 from .report.pages import plot as plot
 from .report.stored import load as load
+from .studies.prepare import prepare as prepare
 
 __version__: str

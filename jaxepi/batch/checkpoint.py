@@ -12,8 +12,7 @@ import pandas as pd
 
 from jaxepi import __version__
 from jaxepi.core.errors import InputError
-from jaxepi.core.study import plain
-from jaxepi.models.config import read_json
+from jaxepi.core.records import jsonable, read_json
 
 _SETTINGS = "checkpoint.json"
 
@@ -25,7 +24,7 @@ class Checkpoint:
         self.folder = None if folder is None else Path(folder)
         if self.folder is None:
             return
-        wanted = json.loads(json.dumps(plain({**settings, "jaxepi version": __version__})))
+        wanted = json.loads(json.dumps(jsonable({**settings, "jaxepi version": __version__})))
         try:
             self._claim(self.folder, wanted)
         except OSError as error:

@@ -18,17 +18,18 @@ import pandas as pd
 
 from jaxepi.batch.design import Factor, value_columns
 from jaxepi.batch.simulate import calendar
-from jaxepi.core import scan
+from jaxepi.core import hooks, scan
+from jaxepi.core.case import Case
 from jaxepi.core.compiling import jit_for_batches
-from jaxepi.core.daily import on_day, padded
-from jaxepi.core.early import outcome_until_settled
+from jaxepi.core.daily import on_day, pad_paths
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import ACTIVE, Columns
 from jaxepi.core.parameters import BrokenConstraint, is_traced
-from jaxepi.core.result import FAILED, OK
-from jaxepi.core.stacking import pick
-from jaxepi.core.study import Case
+from jaxepi.core.scan import outcome_until_settled
+from jaxepi.core.stacking import tree_index
+from jaxepi.studies.result import FAILED, OK
 
 MOST_LANES = 256
 STATE_PER_BLOCK = 16_384  # numbers in the states of all lanes together
@@ -43,11 +44,11 @@ def _in_lanes(function: Callable[[Model], Any]) -> Callable[..., Any]:
         block = jax.jit(jax.vmap(lambda lane: function(eqx.combine(lane, fixed))))
 
         def add(position: Any, results: Any) -> Any:
-            new = block(pick(swept, position))
+            new = block(tree_index(swept, position))
             return jax.tree.map(lambda old, new: old.at[position].set(new), results, new)
 
         blocks = len(jax.tree.leaves(swept)[0])
-        shapes = jax.eval_shape(block, pick(swept, 0))
+        shapes = jax.eval_shape(block, tree_index(swept, 0))
         empty = jax.tree.map(lambda one: jnp.zeros((blocks, *one.shape)), shapes)
         return jax.lax.fori_loop(0, used, add, empty)
 
@@ -95,7 +96,7 @@ def _in_blocks(program: Any, chunk: Chunk) -> Any:
     count, lanes = len(chunk.rows), chunk.lanes
     # The last run is repeated to fill the chunk, so that every chunk has the same shape.
     filled = np.minimum(np.arange(math.ceil(chunk.size / lanes) * lanes), count - 1)
-    swept, fixed = _split(chunk.case, pick(dict(chunk.rows.values), filled))
+    swept, fixed = _split(chunk.case, tree_index(dict(chunk.rows.values), filled))
     swept = jax.tree.map(lambda x: np.asarray(x).reshape(-1, lanes, *x.shape[1:]), swept)
     results = jax.device_get(program(swept, fixed, math.ceil(count / lanes)))
     return jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], results)
@@ -110,7 +111,7 @@ def _split(case: Case, values: Mapping[str, Any]) -> tuple[Any, Any]:
 
     def varied(row: Mapping[str, Any]) -> Any:
         model = case.scenario.apply(case.baseline.replace(row))
-        model = padded(model, model.days)
+        model = pad_paths(model, model.days)
         # `vmap` needs something to map, even where the scenario overrides all that is swept.
         swept, rest = eqx.partition(model, is_traced if is_traced(model) else eqx.is_array)
         fixed.append(rest)
@@ -137,7 +138,7 @@ def fit_to_sweep(model: Model, values: Mapping[str, Any]) -> tuple[Model, bool]:
     for corner in [*itertools.islice(itertools.product(*ends), MOST_CORNERS), [e[1] for e in ends]]:
         named = dict(zip(values, corner, strict=True))
         problem = _problem(model, named)
-        model = model if problem else model.ready_for(named)
+        model = model if problem else hooks.with_steps_for(model, named)
         check_each |= problem is not None and not isinstance(problem, BrokenConstraint)
     return model, check_each
 
@@ -155,9 +156,9 @@ def _valid(chunk: Chunk) -> np.ndarray:
     model, values = chunk.case.baseline, dict(chunk.rows.values)
     valid = np.ones(len(chunk.rows), bool)
     if chunk.check_each:
-        return np.array([not _problem(model, pick(values, row)) for row in range(len(valid))])
+        return np.array([not _problem(model, tree_index(values, row)) for row in range(len(valid))])
     for whole in {name.partition("[")[0] for name in values}:
-        declared = model.declaration(whole)
+        declared = declaration_of(model, whole)
         if declared.constraint:
             arrays = jax.vmap(lambda row, whole=whole: model.replace(row).get(whole))(values)
             kept = declared.keeps_constraint(np.asarray(jax.tree.leaves(arrays)[0]))

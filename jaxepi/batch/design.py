@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.daily import is_daily, on_day
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.entries import declaration_of, entry_names, shape_of
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
 
 SAMPLES = ("sobol", "lhs")
@@ -92,7 +93,7 @@ def parse_values(name: str, text: str) -> list[Any] | np.ndarray:
 
 def checked(model: Model, name: str, values: Any) -> np.ndarray:
     """Many values of one parameter as floats, each a number or of the parameter's shape."""
-    declared, shape = model.declaration(name), model.shape_of(name)
+    declared, shape = declaration_of(model, name), shape_of(model, name)
     values = parse_values(name, values) if isinstance(values, str) else values
     values = values if isinstance(values, Sequence) else np.atleast_1d(values)
     if not len(values):
@@ -125,7 +126,7 @@ def ranges_of(model: Model, grid: Mapping[str, Any]) -> dict[str, tuple[float, f
 
 def _typical(model: Model, name: str) -> list[float]:
     value = on_day(model, 0).get(name)
-    low, high = model.declaration(name).plausible(0.0 if value is None else value)
+    low, high = declaration_of(model, name).plausible(0.0 if value is None else value)
     return [low.min(), high.max()]
 
 
@@ -136,7 +137,7 @@ def sampled(
     from scipy.stats import qmc
 
     if method not in SAMPLES:
-        raise unknown("way to sample", method, SAMPLES)
+        raise unknown_name("way to sample", method, SAMPLES)
     if not ranges or not 1 <= count <= MOST_VALUES:
         raise InputError(
             f"A sample needs --grid NAME=LOW:HIGH, and --samples from 1 to {MOST_VALUES:,}."
@@ -197,6 +198,6 @@ def value_columns(model: Model, values: Mapping[str, Any]) -> dict[str, np.ndarr
     columns: dict[str, np.ndarray] = {}
     for name, array in values.items():
         if not is_daily(array):
-            entries = model.entries(name) if array.ndim > 1 else [name]
+            entries = entry_names(model, name) if array.ndim > 1 else [name]
             columns |= dict(zip(entries, array.reshape(len(array), -1).T, strict=True))
     return columns

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from jaxepi.core.result import OK
+from jaxepi.studies.result import OK
 
 FIRST_ROWS = 201
 MOST_LEVELS = 100

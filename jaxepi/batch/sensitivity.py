@@ -16,15 +16,17 @@ from jaxepi.batch.design import Design, Factor
 from jaxepi.batch.simulate import headline_columns
 from jaxepi.batch.sweep import chunk_size_for, run_designs, study_and_grid
 from jaxepi.core import scan
+from jaxepi.core.case import Case
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import is_daily
+from jaxepi.core.entries import entry_names
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns
 from jaxepi.core.parameters import Parameter
-from jaxepi.core.result import OK, Result, number
-from jaxepi.core.study import Case
-from jaxepi.models.prepare import ModelLike, as_study
+from jaxepi.core.text import format_number
+from jaxepi.studies.prepare import ModelLike, as_study
+from jaxepi.studies.result import OK, Result
 
 MOST_PARAMETERS_SHOWN = 12
 RESAMPLES = 200
@@ -51,7 +53,7 @@ class Sensitivity(Result):
             said = f"with its interactions it explains {min(value, 1):.0%} of the variance"
         else:
             said = f"1% more of it {'raises' if value > 0 else 'lowers'} {output} by "
-            said += f"{number(abs(value))}%"
+            said += f"{format_number(abs(value))}%"
         where = f" in {top['country']}" if "country" in top else ""
         return f"{top['parameter']} matters most for {output}{where}: {said}."
 
@@ -114,7 +116,7 @@ def _elasticities(case: Case, outputs: tuple[str, ...]) -> Iterator[dict[str, An
                 parts = value.values.mean(0), slope.sum(0), (slope * value.values).sum(0)
             else:
                 parts = value, slopes[name][position], slopes[name][position] * value
-            for entry, *three in zip(model.entries(name), *map(np.ravel, parts), strict=True):
+            for entry, *three in zip(entry_names(model, name), *map(np.ravel, parts), strict=True):
                 elasticity = three[2] / figure if figure else np.nan
                 rows.append(
                     {**case.labels, "output": output, "parameter": entry, "value": three[0]}
@@ -142,7 +144,7 @@ def sobol_indices(
     study, grid = study_and_grid(model, grid, more)
     model = study.cases[0].baseline
     if not grid:
-        grid = {entry: None for name in model.defaults().free for entry in model.entries(name)}
+        grid = {entry: None for name in model.defaults().free for entry in entry_names(model, name)}
     ranges = design.ranges_of(model, grid)
     if len(ranges) < 2 or samples < 2 or samples & (samples - 1):
         raise InputError(
@@ -178,7 +180,7 @@ def _indices(
 ) -> Iterator[dict[str, Any]]:
     if (runs["status"] != OK).any():
         failed = runs[runs["status"] != OK].iloc[0]
-        where = ", ".join(f"{name} = {number(failed[name])}" for name in names)
+        where = ", ".join(f"{name} = {format_number(failed[name])}" for name in names)
         raise InputError(f"Sobol indices need every run, but one fails at {where}. Narrow --grid.")
     for output in outputs:
         values = runs[output].to_numpy().reshape(len(names) + 2, -1)

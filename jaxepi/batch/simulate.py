@@ -9,17 +9,19 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxepi.core import scan
+from jaxepi.core import hooks, scan
+from jaxepi.core.case import Case
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import ACTIVE, Columns, Output
 from jaxepi.core.progress import progress
-from jaxepi.core.result import FAILED, OK, UNUSABLE, Result, number, safe_name
 from jaxepi.core.scenario import BASELINE
-from jaxepi.core.stacking import alike, pick, stack
-from jaxepi.core.study import Case, Study
+from jaxepi.core.stacking import group_by_shape, stack, tree_index
+from jaxepi.core.text import format_number, safe_name
 from jaxepi.data.dataset import UNNAMED
-from jaxepi.models.prepare import ModelLike, as_study
+from jaxepi.studies.prepare import ModelLike, as_study
+from jaxepi.studies.result import FAILED, OK, UNUSABLE, Result
+from jaxepi.studies.study import Study
 
 MOST_BRIEF_FIGURES = 5
 
@@ -54,10 +56,10 @@ class Run(Result):
         return brief_table(self.study.model, self.summary)
 
     def files(self) -> Mapping[str, Any]:
-        files = dict(self.study.model.joint_tables(self.study.cases, self.paths))
+        files = dict(hooks.study_tables(self.study.model, self.study.cases, self.paths))
         for case in self.study.cases:
             folder = "" if case is self.study.cases[0] else f"{safe_name(case.title)}/"
-            own = case.model.extra_tables(rows_of(self.paths, case))
+            own = hooks.case_tables(case.model, rows_of(self.paths, case))
             files |= {folder + name: table for name, table in own.items()}
         return files
 
@@ -75,10 +77,10 @@ def run_models(models: Sequence[Model]) -> list[tuple[Columns, Columns]]:
     """The summary columns and daily columns of each model, as NumPy values."""
     results: dict[int, tuple[Columns, Columns]] = {}
     with progress("Simulating", len(models)) as advance:
-        for group in alike(models):
+        for group in group_by_shape(models):
             outputs = jax.device_get(_run_stacked(stack([models[i] for i in group])))
             for row, position in enumerate(group):
-                summary, paths = pick(outputs, row)
+                summary, paths = tree_index(outputs, row)
                 model = models[position]
                 results[position] = Columns(model, summary), Columns(model, paths, leading=1)
             advance(len(group))
@@ -174,14 +176,16 @@ def in_words(model: Model, column: str, value: float) -> str:
     name = spoken(column)
     if unit == "people" and name.endswith("deaths"):
         return f"{value:,.0f} {name}"
-    return f"{name} {number(value)}{'' if unit.startswith('%') else ' '}{unit}".rstrip()
+    return f"{name} {format_number(value)}{'' if unit.startswith('%') else ' '}{unit}".rstrip()
 
 
 def _spread(summary: pd.DataFrame, column: str) -> str:
     medians = summary.groupby("scenario")[column].median().dropna()
     if len(medians) < 2:
         return ""
-    low, high = (f"{number(medians[end])} ({end})" for end in (medians.idxmin(), medians.idxmax()))
+    low, high = (
+        f"{format_number(medians[end])} ({end})" for end in (medians.idxmin(), medians.idxmax())
+    )
     return f" Across {len(medians)} scenarios, {spoken(column)} runs from {low} to {high}."
 
 

@@ -20,13 +20,15 @@ from jaxepi.batch.design import Design
 from jaxepi.batch.digest import Digest, levels_of
 from jaxepi.batch.simulate import headline_columns, in_words, spoken
 from jaxepi.batch.workers import map_tasks
+from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import MOST_DAYS
-from jaxepi.core.parameters import Option
+from jaxepi.core.parameters import whole_number
 from jaxepi.core.progress import progress
-from jaxepi.core.result import OK, Result, number
-from jaxepi.core.study import Case, Study
-from jaxepi.models.prepare import ModelLike, as_study, prepare
+from jaxepi.core.text import format_number
+from jaxepi.studies.prepare import ModelLike, as_study, prepare
+from jaxepi.studies.result import OK, Result
+from jaxepi.studies.study import Study
 
 BLOCKS_PER_CHUNK = 32
 PATH_ROWS_PER_CHUNK = 2 * MOST_DAYS
@@ -75,13 +77,13 @@ class Sweep(Result):
         if digest.failures == digest.runs:
             return "No run gave a result: see the warnings."
         spans = " and ".join(
-            f"{spoken(name)} from {number(low)} to {number(high)}"
+            f"{spoken(name)} from {format_number(low)} to {format_number(high)}"
             for name, (low, high) in digest.ranges.loc[digest.shown[:2], ["min", "max"]].iterrows()
         )
         best, figure = digest.lowest.iloc[0], digest.shown[-1]
         where = [str(best[name]) for name in ("country", "scenario", "name") if name in best]
         where = where if len(self.study.cases) > 1 or "name" in best else []
-        where += [f"{name} = {number(best[name])}" for name in list(digest.levels)[:4]]
+        where += [f"{name} = {format_number(best[name])}" for name in list(digest.levels)[:4]]
         least = in_words(model, figure, best[figure])
         at = f", at {', '.join(where)}" if where else ""
         return f"{digest.runs:,} runs give {spans}. The lowest has {least}{at}."
@@ -199,7 +201,7 @@ def _designs(
 
 def chunk_size_for(study: Study, wanted: int | None = None, paths: bool = False) -> int:
     if wanted is not None:
-        return Option(1, range=(1, 10**7)).accept("--chunk-size", wanted)
+        return whole_number("--chunk-size", wanted, 1, 10**7)
     lanes = lanes_for(study.model)
     blocks = PATH_ROWS_PER_CHUNK // (lanes * study.model.days) if paths else BLOCKS_PER_CHUNK
     return lanes * max(blocks, 1)
@@ -215,7 +217,7 @@ def run_designs(
     scheduler: Any = None,
 ) -> dict[str, Pieces]:
     """Run the chunks that `kept` lacks, and return for each table a reader of its pieces."""
-    workers = workers if workers is None else Option(1, range=(1, 4096)).accept("workers", workers)
+    workers = workers if workers is None else whole_number("workers", workers, 1, 4096)
     names = ["paths", "summary"] if paths else ["summary"]
     spans = _spans(designs, size)
     missing = [n for n in range(len(spans)) if not all(kept.has(f"{t}-{n}") for t in names)]

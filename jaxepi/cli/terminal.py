@@ -24,10 +24,10 @@ def say(message: str, style: str | None = None) -> None:
 
 
 def show_table(table: "pd.DataFrame") -> None:
-    from jaxepi.core.result import number
+    from jaxepi.core.text import format_number
 
     rows = MOST_ROWS if len(table) <= MOST_ROWS else 20
-    print(table.to_string(index=False, max_rows=rows, float_format=number, na_rep=""))
+    print(table.to_string(index=False, max_rows=rows, float_format=format_number, na_rep=""))
 
 
 def show_wrapped(title: str, columns: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -12,7 +12,7 @@ from jaxepi.cli import options, terminal
 from jaxepi.core.errors import InputError
 
 if TYPE_CHECKING:
-    from jaxepi.core.result import Result
+    from jaxepi.studies.result import Result
 
 CHECKPOINT = ".checkpoint"  # inside --out, until the result is saved
 SOME_FAILED = 3

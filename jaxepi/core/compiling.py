@@ -9,7 +9,10 @@ import sys
 import threading
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, ParamSpec, TypeVar
+
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
 
 _EXTRA_OPTIONS = "--xla_backend_extra_options"
 _SMALL_LOOP = "xla_cpu_small_while_loop_byte_threshold"
@@ -46,7 +49,9 @@ def tuned_flags(flags: str) -> str:
     return f"{flags} {option}".strip()
 
 
-def jit_for_batches(function: Callable[..., Any], **jit_options: Any) -> Callable[..., Any]:
+def jit_for_batches(
+    function: Callable[Arguments, Returned], **jit_options: Any
+) -> Callable[Arguments, Returned]:
     """`jax.jit` with the CPU options that suit many runs at once, where XLA knows them.
 
     JAX takes such options only at the top level, so the result cannot be transformed again.
@@ -54,10 +59,10 @@ def jit_for_batches(function: Callable[..., Any], **jit_options: Any) -> Callabl
     import jax
 
     @functools.cache
-    def compiled() -> Callable[..., Any]:
+    def compiled() -> Callable[..., Returned]:
         return jax.jit(function, compiler_options=_accepted_options(), **jit_options)
 
-    def call(*arguments: Any, **keywords: Any) -> Any:
+    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
         with _FIRST_USE:  # threads that each made their own would each compile
             program = compiled()
         return program(*arguments, **keywords)
@@ -66,7 +71,7 @@ def jit_for_batches(function: Callable[..., Any], **jit_options: Any) -> Callabl
 
 
 @functools.cache
-def _accepted_options() -> dict[str, Any] | None:
+def _accepted_options() -> dict[str, int] | None:
     import jax
 
     if os.environ.get("JAXEPI_TUNED") == "0" or jax.default_backend() != "cpu":

@@ -1,11 +1,13 @@
 """Parameters that change from day to day."""
 
-from typing import Any, TypeVar
+from collections.abc import Sequence
+from typing import Any, TypeGuard, TypeVar
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Float
 
 Tree = TypeVar("Tree")
 
@@ -17,45 +19,52 @@ class Daily(eqx.Module):
     """
 
     values: Any
+    """Any numbers with a first axis of days. A model holds them as an array of floats."""
 
     __getattribute__ = object.__getattribute__  # as in `Model`
 
-    def first(self, days: int) -> Any:
+    def first(self, days: int) -> Float[Array, "day ..."]:
         """The values of the first `days` days."""
         missing = days - self.values.shape[0]
-        if missing <= 0:
-            return self.values[:days]
-        xp = np if isinstance(self.values, np.ndarray) else jnp
-        return xp.concatenate([self.values, xp.repeat(self.values[-1:], missing, axis=0)])
+        path: Array = self.values[:days]
+        if missing > 0:
+            xp = np if isinstance(self.values, np.ndarray) else jnp
+            held = xp.repeat(self.values[-1:], missing, axis=0)
+            path = xp.concatenate([self.values, held])
+        return path
 
 
-def is_daily(value: object) -> bool:
+def is_daily(value: object) -> TypeGuard[Daily]:
     return isinstance(value, Daily)
 
 
-def daily_values(tree: Any, days: int) -> list[Any]:
+def daily_values(tree: object, days: int) -> list[Float[Array, "day ..."]]:
     """Every daily path in `tree`, cut or extended to `days`."""
     leaves = jax.tree.leaves(tree, is_leaf=is_daily)
     return [leaf.first(days) for leaf in leaves if is_daily(leaf)]
 
 
-def with_todays(tree: Tree, values: list[Any]) -> Tree:
+def with_day_values(tree: Tree, values: Sequence[Array]) -> Tree:
     """`tree` with its daily paths replaced by `values`, in the order of `daily_values`."""
     remaining = iter(values)
-    return jax.tree.map(lambda x: next(remaining) if is_daily(x) else x, tree, is_leaf=is_daily)
+    today: Tree = jax.tree.map(
+        lambda leaf: next(remaining) if is_daily(leaf) else leaf, tree, is_leaf=is_daily
+    )
+    return today
 
 
 def on_day(tree: Tree, day: int) -> Tree:
     """`tree` as its equations see it on one day."""
-    return with_todays(tree, [path[day] for path in daily_values(tree, day + 1)])
+    return with_day_values(tree, [path[day] for path in daily_values(tree, day + 1)])
 
 
-def padded(tree: Tree, days: int) -> Tree:
+def pad_paths(tree: Tree, days: int) -> Tree:
     """`tree` with every daily path exactly `days` long, so that runs can be stacked."""
-
-    def fitted(leaf: Any) -> Any:
-        return Daily(leaf.first(days)) if is_daily(leaf) and len(leaf.values) != days else leaf
-
     leaves, structure = jax.tree.flatten(tree, is_leaf=is_daily)
-    fits = all(len(leaf.values) == days for leaf in leaves if is_daily(leaf))
-    return tree if fits else jax.tree.unflatten(structure, map(fitted, leaves))
+    misfits = [i for i, leaf in enumerate(leaves) if is_daily(leaf) and len(leaf.values) != days]
+    if not misfits:
+        return tree
+    for position in misfits:
+        leaves[position] = Daily(leaves[position].first(days))
+    padded: Tree = jax.tree.unflatten(structure, leaves)
+    return padded

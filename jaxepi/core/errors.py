@@ -14,7 +14,7 @@ class ResultWarning(UserWarning):
     """A result that was computed but should be doubted."""
 
 
-def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:
     """The error for a name that does not exist, with the nearest one that does."""
     names = list(known)
     by_lower_case = {known_name.lower(): known_name for known_name in names}

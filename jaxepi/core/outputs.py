@@ -3,12 +3,15 @@
 import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Generic, Protocol, TypeVar, cast
 
-from jaxepi.core.errors import unknown
+import numpy as np
+from jaxtyping import Array
 
-if TYPE_CHECKING:
-    from jaxepi.core.model import Model
+from jaxepi.core.errors import unknown_name
+from jaxepi.core.types import Labels
+
+ArrayType = TypeVar("ArrayType", bound=Array | np.ndarray)
 
 ACTIVE = "active"  # a daily output of this name marks the days that belong to the run
 
@@ -28,37 +31,51 @@ class Output:
     count: bool = False
 
 
-class Columns(Mapping[str, Any]):
+class HasOutputs(Protocol):
+    """The part of a model that `Columns` reads."""
+
+    def outputs(self) -> Mapping[str, Output]: ...
+    def labels(self) -> Labels: ...
+
+
+class Columns(Mapping[str, ArrayType], Generic[ArrayType]):
     """A model's outputs by column name, sliced only when asked for. Works inside `jit`.
 
     `leading` is the number of axes (runs, days) that come before each output's own.
     """
 
-    def __init__(self, model: "Model", values: Mapping[str, Any], leading: int = 0) -> None:
-        self._values, self._leading = values, leading
-        self._declared = model.outputs()
+    def __init__(
+        self, model: HasOutputs, values: Mapping[str, ArrayType], leading: int = 0
+    ) -> None:
+        self._values: Mapping[str, ArrayType] = values
+        self._leading: int = leading
+        self._declared: Mapping[str, Output] = model.outputs()
         self._sources: dict[str, tuple[str, tuple[int, ...] | None]] = {}
         labels = model.labels()
-        for name in [*(n for n in self._declared if n in values), *values]:
+        declared_first: list[str] = [name for name in self._declared if name in values]
+        for name in [*declared_first, *values]:
             self._add(name, labels)
 
-    def _add(self, name: str, labels: Mapping[str, tuple[str, ...]]) -> None:
+    def _add(self, name: str, labels: Labels) -> None:
         output = self._declared.get(name, Output())
         shape = self._values[name].shape[self._leading :]
         if output.additive or not shape:
             self._sources[name] = (name, None)
-        entries: list[Any] = [labels[axis] for axis in output.axes] or [*map(range, shape)]
-        for index in itertools.product(*map(range, shape)) if shape else ():
+        if not shape:
+            return
+        numbered = [tuple(map(str, range(size))) for size in shape]
+        entries = [labels[axis] for axis in output.axes] or numbered
+        for index in itertools.product(*map(range, shape)):
             suffix = "_".join(str(axis[i]) for axis, i in zip(entries, index, strict=True))
             self._sources[f"{name}_{suffix}"] = (name, index)
 
-    def __getitem__(self, column: str) -> Any:
+    def __getitem__(self, column: str) -> ArrayType:
         name, index = self._source(column)
         values = self._values[name]
-        if index is not None:
-            return values[(..., *index)]
         own_axes = tuple(range(self._leading, values.ndim))
-        return values.sum(own_axes) if own_axes else values
+        if index is not None:
+            return cast(ArrayType, values[(..., *index)])  # type: ignore[arg-type]
+        return cast(ArrayType, values.sum(own_axes)) if own_axes else values
 
     def __contains__(self, column: object) -> bool:
         return column in self._sources
@@ -75,5 +92,5 @@ class Columns(Mapping[str, Any]):
 
     def _source(self, column: str) -> tuple[str, tuple[int, ...] | None]:
         if column not in self._sources:
-            raise unknown("output", column, self._sources)
+            raise unknown_name("output", column, self._sources)
         return self._sources[column]

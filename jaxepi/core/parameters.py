@@ -3,17 +3,21 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias, TypeVar, cast
 
 import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jaxtyping import Array, Bool
+from numpy.typing import ArrayLike
 
 from jaxepi.core.daily import Daily
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 
-Constraint = Literal["ordered", "shares"]
+Constraint: TypeAlias = Literal["ordered", "shares"]
+Setting = TypeVar("Setting")
+_Floats: TypeAlias = np.ndarray | Array
 DECLARATION = "jaxepi"  # the key in a dataclass field's metadata
 SHARES_TOLERANCE = 1e-6
 
@@ -26,7 +30,7 @@ class BrokenConstraint(InputError):
 class Parameter:
     """A number, or an array of numbers, that gradients and `vmap` can reach."""
 
-    default: Any
+    default: object
     unit: str = ""
     meaning: str = ""
     range: tuple[float, float] = (-math.inf, math.inf)
@@ -36,28 +40,32 @@ class Parameter:
     constraint: Constraint | None = None
     daily: bool = False
 
-    def plausible(self, value: Any) -> tuple[np.ndarray, np.ndarray]:
-        """Finite ends between which to put starts and most of a prior, given the present value."""
-        value = np.asarray(value, float)
-        low, high = self.typical or self.range
-        if not (math.isfinite(low) and math.isfinite(high)):
-            reach = np.where(value == 0, 1.0, np.abs(value))
-            below, above = np.maximum(value - reach, low), np.minimum(value + 2 * reach, high)
-            return (low + (value - low) / 3 if math.isfinite(low) else below), above
-        return np.full(value.shape, low), np.full(value.shape, high)
+    def plausible(self, value: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
+        """Finite ends between which to put starts and most of a prior, given the present value.
 
-    def accept(self, name: str, value: Any, shape: tuple[int, ...]) -> Any:
+        They are the typical range if that is finite. Otherwise they run from a third of the way
+        above the lower bound (or |value| below the value) to 2|value| above the value.
+        """
+        present = np.asarray(value, float)
+        low, high = self.typical or self.range
+        if math.isfinite(low) and math.isfinite(high):
+            return np.full(present.shape, low), np.full(present.shape, high)
+        reach = np.where(present == 0, 1.0, np.abs(present))
+        above = np.minimum(present + 2 * reach, high)
+        below = low + (present - low) / 3 if math.isfinite(low) else present - reach
+        return below, above
+
+    def accept(self, name: str, value: object, shape: tuple[int, ...]) -> Any:
         """`value` as floats of the right shape. Raises if it is known and out of range."""
         if value is None and self.default is None:
             return None
         if isinstance(value, Daily):
-            return Daily(
-                self._checked(name, _shaped_daily(name, _floats(name, value.values), shape))
-            )
+            path = _shaped_daily(name, _floats(name, value.values), shape)
+            return Daily(self._checked(name, path))
         return self._checked(name, _shaped(name, _floats(name, value), shape, self.axes))
 
-    def _checked(self, name: str, values: Any) -> Any:
-        if is_traced(values):
+    def _checked(self, name: str, values: _Floats) -> _Floats:
+        if not isinstance(values, np.ndarray | np.generic):  # traced, and so not known yet
             return values
         low, high = self.range
         outside = ~(np.isfinite(values) & (values >= low) & (values <= high))
@@ -72,23 +80,23 @@ class Parameter:
             raise BrokenConstraint(f"{name} must {rule}, but is {_brief(values)}.")
         return values
 
-    def keeps_constraint(self, values: np.ndarray) -> Any:
+    def keeps_constraint(self, values: np.ndarray) -> Bool[np.ndarray, "..."]:
         """Whether the entries along the last axis are in order, or are shares, as declared."""
         if self.constraint == "shares":
-            return abs(values.sum(-1) - 1) <= SHARES_TOLERANCE
-        return (np.diff(values, axis=-1) >= 0).all(-1)
+            return np.asarray(abs(values.sum(-1) - 1) <= SHARES_TOLERANCE)
+        return np.asarray((np.diff(values, axis=-1) >= 0).all(-1))
 
 
 @dataclass(frozen=True)
 class Option:
     """A setting that shapes the computation: a switch, a whole number, a word or some names."""
 
-    default: Any
+    default: object
     meaning: str = ""
-    choices: tuple[Any, ...] = ()
+    choices: tuple[object, ...] = ()
     range: tuple[float, float] = (-math.inf, math.inf)
 
-    def accept(self, name: str, value: Any) -> Any:
+    def accept(self, name: str, value: object) -> Any:
         """`value` in hashable form. Raises if it is not of the default's kind."""
         if isinstance(self.default, tuple):
             items = value if isinstance(value, list | tuple | np.ndarray) else [value]
@@ -98,25 +106,24 @@ class Option:
                 raise InputError(f"{name} must be true or false, not {value!r}.")
             return bool(value)
         if isinstance(self.default, int):
-            return self._whole(name, value)
+            return whole_number(name, value, *self.range)
         if self.choices and value not in self.choices:
-            raise unknown(f"choice for {name}", value, map(str, self.choices))
+            raise unknown_name(f"choice for {name}", value, map(str, self.choices))
         if isinstance(value, list | dict):
             raise InputError(f"{name} takes a single value, not {value!r}.")
         return value
 
-    def _whole(self, name: str, value: Any) -> int:
-        low, high = self.range
-        number = _floats(name, value)
-        if is_traced(number) or number.ndim or not low <= number <= high or number % 1:
-            raise InputError(
-                f"{name} must be a whole number from {low:g} to {high:g}, not {value}."
-            )
-        return int(number)
+
+def whole_number(name: str, value: object, low: float, high: float) -> int:
+    """`value` as an integer from `low` to `high`. The error calls it `name`."""
+    number = _floats(name, value)
+    if is_traced(number) or number.ndim or not low <= number <= high or number % 1:
+        raise InputError(f"{name} must be a whole number from {low:g} to {high:g}, not {value}.")
+    return int(number)
 
 
 def parameter(
-    default: Any,
+    default: object,
     unit: str = "",
     meaning: str = "",
     *,
@@ -150,25 +157,27 @@ def parameter(
 
 
 def option(
-    default: Any,
+    default: Setting,
     meaning: str = "",
     *,
-    choices: Sequence[Any] = (),
+    choices: Sequence[Setting] = (),
     range: tuple[float, float] = (-math.inf, math.inf),
-) -> Any:
+) -> Setting:
     """Declare a field of a model as a setting. Changing it compiles the model again."""
     declared = Option(default, meaning, tuple(choices), range)
-    return eqx.field(default=default, static=True, kw_only=True, metadata={DECLARATION: declared})
+    field = eqx.field(default=default, static=True, kw_only=True, metadata={DECLARATION: declared})
+    return cast(Setting, field)  # as with `dataclasses.field`, the attribute holds the value
 
 
-def is_traced(tree: Any) -> bool:
+def is_traced(tree: object) -> bool:
     """Whether any value in `tree` is unknown because JAX is transforming the code."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
 
 
-def _floats(name: str, value: Any) -> Any:
+def _floats(name: str, value: object) -> _Floats:
     # One type for ints, floats and NumPy scalars means one compilation for all of them.
-    if isinstance(value, jax.core.Tracer) or (isinstance(value, list | tuple) and _holds(value)):
+    holds_tracer = isinstance(value, list | tuple) and is_traced(list(value))
+    if isinstance(value, jax.core.Tracer) or holds_tracer:
         return jnp.asarray(value, dtype=float)
     try:
         if value is None:
@@ -180,11 +189,7 @@ def _floats(name: str, value: Any) -> Any:
         ) from None
 
 
-def _holds(items: Any) -> bool:
-    return is_traced(list(items))
-
-
-def _shaped(name: str, values: Any, shape: tuple[int, ...], axes: tuple[str, ...]) -> Any:
+def _shaped(name: str, values: _Floats, shape: tuple[int, ...], axes: tuple[str, ...]) -> _Floats:
     if values.shape == shape:
         return values
     if values.ndim == 0:
@@ -193,7 +198,7 @@ def _shaped(name: str, values: Any, shape: tuple[int, ...], axes: tuple[str, ...
     raise InputError(f"{name} needs {wanted}, but has {_size(values.shape)}.")
 
 
-def _shaped_daily(name: str, values: Any, shape: tuple[int, ...]) -> Any:
+def _shaped_daily(name: str, values: _Floats, shape: tuple[int, ...]) -> _Floats:
     if values.ndim == 0 or values.shape[0] == 0:
         raise InputError(f"A daily path for {name} needs a value for at least one day.")
     if values.shape[1:] == shape:

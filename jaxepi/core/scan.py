@@ -1,18 +1,28 @@
-"""The one loop that runs every model."""
+"""The one loop that runs every model, and its variant that stops when the epidemic is over."""
 
 import functools
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from equinox.internal import unvmap_all
+from jaxtyping import Array, Bool, Float
 
-from jaxepi.core.daily import daily_values, on_day, with_todays
-from jaxepi.core.model import Model, Tally, Values
+from jaxepi.core.daily import daily_values, on_day, with_day_values
+from jaxepi.core.model import Model, Tally
 from jaxepi.core.outputs import Columns
+from jaxepi.core.types import Day, Values
+
+if TYPE_CHECKING:  # `jax.jit` hides a function's signature from type checkers
+
+    def _jit(function: Callable[[Model], Values]) -> Callable[[Model], Values]: ...
+else:
+    _jit = jax.jit
 
 
-@jax.jit
+@_jit
 def trajectory(model: Model) -> Values:
     """Every daily output of `model`, each with a first axis of `model.days`.
 
@@ -21,7 +31,7 @@ def trajectory(model: Model) -> Values:
     return run(model)[1]
 
 
-@jax.jit
+@_jit
 def outcome(model: Model) -> Values:
     """The summary figures of `model`, reduced inside the loop so that no path is stored."""
     return run(model, keep_paths=False)[0]
@@ -30,17 +40,57 @@ def outcome(model: Model) -> Values:
 def run(model: Model, *, keep_paths: bool = True) -> tuple[Values, Values]:
     """The summary and the daily outputs. What the caller does not use is never computed."""
 
-    def one_day(tally: Tally, today: tuple[Any, list[Any]]) -> tuple[Tally, Values]:
+    def one_day(tally: Tally, today: tuple[Day, list[Array]]) -> tuple[Tally, Values]:
         day, values = today
-        tally = advance(with_todays(model, values), tally, day)
+        tally = _next_tally(with_day_values(model, values), tally, day)
         return tally, tally.last if keep_paths else {}
 
     calendar = (jnp.arange(model.days), daily_values(model, model.days))
-    tally, paths = jax.lax.scan(one_day, begin(model), calendar)
-    return conclude(model, tally), paths
+    tally, paths = jax.lax.scan(one_day, initial_tally(model), calendar)
+    return _summary(model, tally), paths
 
 
-def begin(model: Model) -> Tally:
+@_jit
+def outcome_until_settled(model: Model) -> Values:
+    """The same figures as `outcome`, for sweeps and searches: it has no gradient.
+
+    Under `vmap`, the runs stop together when all are settled.
+    """
+    tally = initial_tally(model)
+    if on_day(model, 0).settled(tally.state) is None:
+        return outcome(model)
+    paths = daily_values(model, model.days)
+    steady_from = _last_change(paths)
+
+    def on(day: Day) -> Model:
+        return with_day_values(model, [path[day] for path in paths])
+
+    def unfinished(carry: tuple[Day, Tally, Array]) -> Bool[Array, ""]:
+        day, _, was_settled = carry
+        return (day < model.days) & ~was_settled
+
+    def one_day(carry: tuple[Day, Tally, Array]) -> tuple[Day, Tally, Array]:
+        day, tally, _ = carry
+        is_over = jnp.asarray(on(day).settled(tally.state))
+        settled = unvmap_all(is_over & (day >= steady_from))
+        return day + 1, _next_tally(on(day), tally, day), settled
+
+    # The loop ends with one settled day, which stands for all those that are skipped.
+    first = (jnp.arange(1)[0], tally, jnp.array(False))
+    day, tally, _ = jax.lax.while_loop(unfinished, one_day, first)
+    skipped = model.days - day
+    total = jax.tree.map(lambda total, last: total + skipped * last, tally.total, tally.last)
+    return _summary(model, tally._replace(total=total))
+
+
+def available_columns(model: Model) -> tuple[Columns[np.ndarray], Columns[np.ndarray]]:
+    """The summary columns and the daily columns that `model` has, without running it."""
+    shapes = jax.eval_shape(run, model)
+    summary, paths = jax.tree.map(lambda leaf: np.empty(leaf.shape), shapes)
+    return Columns(model, summary), Columns(model, paths, leading=1)
+
+
+def initial_tally(model: Model) -> Tally:
     """The tally before day 0."""
     model = on_day(jax.tree.map(jnp.asarray, model), 0)
     state = jax.tree.map(jnp.asarray, model.initial_state())
@@ -48,30 +98,33 @@ def begin(model: Model) -> Tally:
     # A state written as `762` must not stay an integer when the step makes it a float.
     state = jax.tree.map(lambda now, then: now.astype(then.dtype), state, next_state)
     zeros = {name: jnp.zeros(output.shape) for name, output in outputs.items()}
-    return Tally(state, zeros, zeros, {name: zero - jnp.inf for name, zero in zeros.items()})
+    lowest = {name: zero - jnp.inf for name, zero in zeros.items()}
+    return Tally(state, last=zeros, total=zeros, peak=lowest)
 
 
-def advance(today: Model, tally: Tally, day: Any) -> Tally:
-    """The tally one day on."""
+def _next_tally(today: Model, tally: Tally, day: Day) -> Tally:
     state, outputs = _step(today, tally.state, day)
     total = jax.tree.map(jnp.add, tally.total, outputs)
-    return Tally(state, outputs, total, jax.tree.map(jnp.maximum, tally.peak, outputs))
+    peak = jax.tree.map(jnp.maximum, tally.peak, outputs)
+    return Tally(state, last=outputs, total=total, peak=peak)
 
 
-def conclude(model: Model, tally: Tally) -> Values:
-    """The summary figures, from the tally after the last day."""
+def _summary(model: Model, tally: Tally) -> Values:
     summary = on_day(model, model.days - 1).summarize(tally)
     return {name: jnp.asarray(value, float) for name, value in summary.items()}
 
 
 # Jitted so that the equations are traced once, not once for shapes and again for the loop.
 @functools.partial(jax.jit, inline=True)
-def _step(today: Model, state: Any, day: Any) -> tuple[Any, Values]:
+def _step(today: Model, state: Any, day: Day) -> tuple[Any, Values]:
     state, outputs = today.step(state, day)
     return state, {name: jnp.asarray(value, float) for name, value in outputs.items()}
 
 
-def available_columns(model: Model) -> tuple[Columns, Columns]:
-    """The summary columns and the daily columns that `model` has, without running it."""
-    summary, paths = jax.tree.map(lambda x: np.empty(x.shape), jax.eval_shape(run, model))
-    return Columns(model, summary), Columns(model, paths, leading=1)
+def _last_change(paths: list[Float[Array, "day ..."]]) -> Day | int:
+    """The first day from which every daily path is constant."""
+    day: Day | int = 0
+    for path in paths:
+        differs = (path != path[-1]).reshape(len(path), -1).any(axis=1)
+        day = jnp.maximum(day, jnp.max(differs * jnp.arange(1, len(path) + 1)))
+    return day

@@ -1,8 +1,13 @@
 """A named departure from a model's baseline."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+from jaxepi.core.types import Changes
+
+if TYPE_CHECKING:
+    from jaxepi.core.model import Model
 
 BASELINE = "baseline"
 
@@ -16,11 +21,12 @@ class Scenario:
     """
 
     meaning: str = ""
-    changes: Mapping[str, Any] | Callable[[Any], Any] = field(default_factory=dict)
+    changes: Changes | Callable[[Any], "Model"] = field(default_factory=dict)
 
-    def apply(self, model: Any) -> Any:
+    def apply(self, model: "Model") -> "Model":
+        """`model` under this scenario."""
         return self.changes(model) if callable(self.changes) else model.replace(self.changes)
 
-    def then(self, changes: Mapping[str, Any]) -> "Scenario":
+    def then(self, changes: Changes) -> "Scenario":
         """This scenario followed by more changes."""
         return Scenario(self.meaning, lambda model: self.apply(model).replace(changes))

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.data.periods import FROM_TOTALS
 from jaxepi.data.places import place_code
 
@@ -133,7 +133,7 @@ class Dataset:
     def _code(self, country: str) -> str:
         code = country if country in self._rows else place_code(country)
         if code not in self._rows:
-            raise unknown("place in the data", country, self.countries)
+            raise unknown_name("place in the data", country, self.countries)
         return code
 
     @cached_property

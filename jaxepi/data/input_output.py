@@ -8,7 +8,7 @@ from collections.abc import Iterable
 import numpy as np
 import pandas as pd
 
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.data.cells import Cells
 from jaxepi.data.numerals import NumberReader
 from jaxepi.data.remarks import Log, listed, quoted
@@ -49,7 +49,7 @@ class InputOutput:
         by_label = {self.labels[own]: own for own in titles if own in self.labels}
         if found := matching(titles, title) or by_label.get(matching(by_label, title) or ""):
             return found
-        raise InputError(f"{self.source}: {unknown(axis, title, titles)}")
+        raise InputError(f"{self.source}: {unknown_name(axis, title, titles)}")
 
 
 def matching(titles: Iterable[str], title: object) -> str | None:

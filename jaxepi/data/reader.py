@@ -9,9 +9,8 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from jaxepi.core.arguments import several
-from jaxepi.core.checksum import checksum
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.arguments import as_tuple, checksum
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.data import limits
 from jaxepi.data.containers import is_hidden, is_not_data
 from jaxepi.data.dataset import Dataset, as_date
@@ -58,7 +57,7 @@ def read_data(
     )
     findings = Findings(options)
     checksums: dict[str, str] = {}
-    given = several(sources)
+    given = as_tuple(sources)
     if not given:
         raise InputError("No data were given. Pass a file, a folder or a DataFrame.")
     if len(given) == 1 and isinstance(dataset := given[0], Dataset):
@@ -151,12 +150,12 @@ def _check_found(findings: Findings, sources: str) -> None:
     is_found = findings.records or any(map(options.wants, findings.places_seen))
     if options.places and not is_found:
         known = sorted(map(place_name, findings.places_seen))
-        raise unknown("place in the data", place_name(options.places[0]), known)
+        raise unknown_name("place in the data", place_name(options.places[0]), known)
     seen = set(map(key, findings.titles_seen))
     for name, title in options.columns.items():
         if key(title) not in seen:
             raise InputError(
-                f"--column {name}={title}: {unknown('title', title, findings.titles_seen)}"
+                f"--column {name}={title}: {unknown_name('title', title, findings.titles_seen)}"
             )
     if not (findings.records or findings.claims):
         when = "" if options.last_day is None else f" up to {iso(options.last_day)}"

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from jaxepi.core.arguments import several
-from jaxepi.core.errors import unknown
+from jaxepi.core.arguments import as_tuple
+from jaxepi.core.errors import unknown_name
 
 GITHUB = "https://raw.githubusercontent.com"
 JHU = f"{GITHUB}/CSSEGISandData/COVID-19/master/csse_covid_19_data/csse_covid_19_time_series"
@@ -113,7 +113,7 @@ SOURCES = (
 def chosen_sources(names: str | Sequence[str] | None) -> list[Source]:
     """The named sources, or all."""
     known = {source.name: source for source in SOURCES}
-    for name in several(names):
+    for name in as_tuple(names):
         if name.lower() not in known:
-            raise unknown("source", name, known)
-    return [known[name] for name in dict.fromkeys(map(str.lower, several(names) or known))]
+            raise unknown_name("source", name, known)
+    return [known[name] for name in dict.fromkeys(map(str.lower, as_tuple(names) or known))]

@@ -12,7 +12,7 @@ from typing import Any
 
 import pandas as pd
 
-from jaxepi.core.arguments import several
+from jaxepi.core.arguments import as_tuple
 from jaxepi.core.errors import InputError
 from jaxepi.data import vocabulary
 from jaxepi.data.counting import evident_kind
@@ -136,7 +136,7 @@ def _long(source: Any, reading: Mapping[str, Any]) -> pd.DataFrame:
 
 def _only_place(name: str, reading: Mapping[str, Any]) -> str:
     """As in `read_data`, a table without places is of the country that it or the user names."""
-    asked = {place_code(country) for country in several(reading.get("country"))}
+    asked = {place_code(country) for country in as_tuple(reading.get("country"))}
     return country_in_file_name(Path(name).name) or (asked.pop() if len(asked) == 1 else UNNAMED)
 
 

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxepi.core.result import number
-from jaxepi.core.transforms import constrain, unconstrain
+from jaxepi.core.numerics.transforms import constrain, unconstrain
+from jaxepi.core.text import format_number
 from jaxepi.data.periods import WEEK
 from jaxepi.inference.problem import Problem
 from jaxepi.inference.reports import Reports
@@ -162,7 +162,7 @@ def estimate_doubts(table: pd.DataFrame, correlations: np.ndarray) -> list[str]:
     names, bound = table["parameter"].to_numpy(), table["at_bound"].notna().to_numpy()
     judged = ~bound & ~table["parameter"].str.contains(r"\.noise$|\.weekday\[").to_numpy()
     doubts = [
-        f"{row.parameter} ended on its bound of {number(row.at_bound)}, so its standard error "
+        f"{row.parameter} ended on its bound of {format_number(row.at_bound)}, so its standard error "
         "means little. The data may want a value that the model does not allow."
         for row in table[bound].itertuples()
         if not row.parameter.endswith(".noise")

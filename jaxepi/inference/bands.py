@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.batch.simulate import headline_columns
+from jaxepi.core.case import Case
 from jaxepi.core.outputs import ACTIVE
-from jaxepi.core.result import FAILED, OK
-from jaxepi.core.study import Case
 from jaxepi.data.periods import WEEK
 from jaxepi.inference.predictive import Runs, Simulator
 from jaxepi.inference.reports import Reports
+from jaxepi.studies.result import FAILED, OK
 
 LEVELS = (0.025, 0.05, 0.1, 0.25, 0.5, 0.75, 0.9, 0.95, 0.975)
 ENDINGS = ("", "_low_95", "_high_95")

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.batch.simulate import calendar, run_cases, status_last, with_unusable
+from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
-from jaxepi.core.result import FAILED, OK, Result
-from jaxepi.core.study import Case, plain
+from jaxepi.core.records import jsonable
 from jaxepi.data.safe_csv import read_written_csv
 from jaxepi.inference import assess
 from jaxepi.inference.observation import Match
@@ -32,8 +32,9 @@ from jaxepi.inference.solve import (
     with_estimates,
 )
 from jaxepi.inference.space import by_owner
-from jaxepi.models.config import FIT_RECORD, FIT_VERSION
-from jaxepi.models.prepare import ModelLike, as_study
+from jaxepi.studies.config import FIT_RECORD, FIT_VERSION
+from jaxepi.studies.prepare import ModelLike, as_study
+from jaxepi.studies.result import FAILED, OK, Result
 
 # A prior ten times as wide as the default one keeps what the data ignore from wandering off.
 FAINT_PRIOR = 0.01
@@ -138,7 +139,7 @@ def calibrate(
         paths=paths,
         estimates=joined([country.estimates for country in countries]),
         fitted=joined([country.fitted for country in countries]),
-        options=described(posed[0].problem, question) | plain(effort),
+        options=described(posed[0].problem, question) | jsonable(effort),
         warnings=doubts,
     ).announced()
 
@@ -188,7 +189,7 @@ class _Country:
         return cls(
             dataclasses.replace(case, warnings=(*case.warnings, *doubts)),
             {"country": case.country} | figures | estimates | dict(case.facts) | {"status": OK},
-            plain(entry),
+            jsonable(entry),
             table,
             _fitted_table(solution),
         )

@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from jaxepi.batch.workers import map_tasks
-from jaxepi.core.errors import unknown
+from jaxepi.core.errors import unknown_name
 from jaxepi.core.parameters import Option
 from jaxepi.core.progress import progress
 from jaxepi.inference import ensemble
@@ -34,7 +34,7 @@ class Sampling:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise unknown("method", self.method, METHODS)
+            raise unknown_name("method", self.method, METHODS)
         limits = {"draws": (2, 1e6), "chains": (1, 256), "warmup": (0, 1e6)}
         for name, ends in limits.items():
             if (value := getattr(self, name)) is not None:

@@ -13,10 +13,9 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.errors import InputError
-from jaxepi.core.study import plain
+from jaxepi.core.records import check_version, jsonable, read_json
 from jaxepi.inference.chains import Chains, levels_at
 from jaxepi.inference.space import Space, Unknown, by_owner, weeks_in
-from jaxepi.models.config import check_version, read_json
 
 RECORD, POINTS = "posterior.json", "posterior.npz"
 FORMAT, VERSION = "jaxepi-posterior", 1
@@ -103,10 +102,12 @@ def restored(folder: Path) -> list[Draws]:
 
 
 def _record(one: Draws) -> dict[str, Any]:
-    unknowns = [plain(dataclasses.replace(unknown, prior=None)) for unknown in one.space.unknowns]
+    unknowns = [
+        jsonable(dataclasses.replace(unknown, prior=None)) for unknown in one.space.unknowns
+    ]
     facts = {name: getattr(one, name) for name in ("country", "series", "data_days", "days")}
     drawn = {"method": one.chains.method, "choices": one.choices, "weeks": one.space.weeks}
-    return plain(facts | drawn | {"unknowns": unknowns})
+    return jsonable(facts | drawn | {"unknowns": unknowns})
 
 
 def _from_record(entry: dict[str, Any], points: np.ndarray, diverging: np.ndarray) -> Draws:

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.parameters import Option, Parameter
 
 FAMILIES = ("least_squares", "poisson", "negative_binomial")
@@ -45,9 +45,9 @@ class Observation:
 
     def __post_init__(self) -> None:
         if self.family is not None and self.family not in FAMILIES:
-            raise unknown("family", self.family, FAMILIES)
+            raise unknown_name("family", self.family, FAMILIES)
         if self.transform not in TRANSFORMS:
-            raise unknown("transform", self.transform, TRANSFORMS)
+            raise unknown_name("transform", self.transform, TRANSFORMS)
         if self.transform != "identity" and self.family not in (None, "least_squares"):
             raise InputError(f"A transform goes with least_squares, not with {self.family}.")
         accepted = {
@@ -98,7 +98,7 @@ def _observation(series: str, given: Any, default: Mapping[str, Any]) -> Observa
     known = [field.name for field in dataclasses.fields(Observation)]
     try:
         for name in given.keys() - set(known):
-            raise unknown("setting", name, known)
+            raise unknown_name("setting", name, known)
         return Observation(**{**default, **given})
     except InputError as error:
         raise InputError(f"--match {series}: {error}") from None

@@ -13,17 +13,17 @@ from jaxtyping import Array, PRNGKeyArray
 
 from jaxepi.batch.simulate import calendar
 from jaxepi.core import scan
-from jaxepi.core.daily import daily_values, on_day, padded, with_todays
+from jaxepi.core.case import Case
+from jaxepi.core.daily import daily_values, on_day, pad_paths, with_day_values
 from jaxepi.core.errors import InputError, ResultWarning
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns
-from jaxepi.core.parameters import Option
-from jaxepi.core.stacking import pick
-from jaxepi.core.study import Case
+from jaxepi.core.parameters import whole_number
+from jaxepi.core.stacking import tree_index
 from jaxepi.inference.observation import Match, Observation
 from jaxepi.inference.problem import Question, Series, series_of
 from jaxepi.inference.reports import Reports, lay_out
-from jaxepi.models.prepare import ModelLike, as_study
+from jaxepi.studies.prepare import ModelLike, as_study
 
 MOST_PARTICLES = 1_000_000
 FEWEST_EFFECTIVE = 10
@@ -69,7 +69,7 @@ def particle_filter(
         settings: Those of `prepare`, such as `set` and `seed`.
     """
     study = as_study(model, data=data, **settings)
-    particles = Option(1, range=(1, MOST_PARTICLES)).accept("particles", particles)
+    particles = whole_number("particles", particles, 1, MOST_PARTICLES)
     keys = jax.random.split(jax.random.key(study.seed), len(study.cases))
     cases = zip(study.cases, keys, strict=True)
     frames = [_filtered(case, Question(match=match), particles, key) for case, key in cases]
@@ -98,7 +98,7 @@ def _filtered(case: Case, question: Question, particles: int, key: PRNGKeyArray)
     columns = scan.available_columns(case.model)[1]
     series = [_filterable(one) for one in series_of(case, question, columns)]
     days = int(max(one.periods["end"].max() for one in series)) + 1
-    model = padded(case.model.replace(days=days), days)
+    model = pad_paths(case.model.replace(days=days), days)
     reports = tuple(lay_out(*one, model) for one in series)
     means, figures = jax.device_get(_filter(model, reports, key, particles))
     return pd.DataFrame({**case.labels, **calendar(model), **Columns(model, means, 1), **figures})
@@ -125,7 +125,7 @@ def _filter(
     noise = jax.random.split(moving, count)
 
     def one_day(swarm: _Particles, today: tuple[Any, list[Any]]) -> tuple[_Particles, Any]:
-        day, now = today[0], with_todays(model, today[1])
+        day, now = today[0], with_day_values(model, today[1])
         states, outputs = jax.vmap(lambda k, x: now.with_noise(k).step(x, day))(noise, swarm.states)
         columns = Columns(model, outputs, leading=1)
         weighed = [_weigh(r, columns, swarm.unreported[i], day) for i, r in enumerate(reports)]
@@ -138,9 +138,9 @@ def _filter(
             "effective_particles": 1 / (weights**2).sum(),
         }
         copied = _systematic(jax.random.fold_in(choosing, day), weights)
-        return pick(swarm, copied), (means, figures)
+        return tree_index(swarm, copied), (means, figures)
 
-    first = jax.vmap(lambda k: scan.begin(on_day(model, 0).with_noise(k)).state)(noise)
+    first = jax.vmap(lambda k: scan.initial_tally(on_day(model, 0).with_noise(k)).state)(noise)
     swarm = _Particles(first, [jnp.zeros(count) for _ in reports])
     days = (jnp.arange(model.days), daily_values(model, model.days))
     return jax.lax.scan(one_day, swarm, days)[1]

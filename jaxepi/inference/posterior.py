@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from jaxepi.core.errors import InputError, unknown
-from jaxepi.core.result import OK, Result
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.data.places import place_code
 from jaxepi.data.safe_csv import read_written_csv
 from jaxepi.inference.draws import Draws, restored, stored
 from jaxepi.inference.solve import joined
+from jaxepi.studies.result import OK, Result
 
 if TYPE_CHECKING:
     from jaxepi.inference.predict import Forecast
@@ -132,5 +132,5 @@ class Posterior(Result):
             raise InputError(f"Name a country: there are draws for {', '.join(map(str, known))}.")
         code = country if country in known else place_code(country)
         if code not in known:
-            raise unknown("country in the draws:", country, map(str, known))
+            raise unknown_name("country in the draws:", country, map(str, known))
         return known[code]

@@ -9,17 +9,19 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from jaxepi.batch.simulate import headline_columns, in_words, status_last
-from jaxepi.core.errors import unknown
-from jaxepi.core.parameters import Option
+from jaxepi.core.case import Case
+from jaxepi.core.errors import unknown_name
+from jaxepi.core.parameters import whole_number
 from jaxepi.core.progress import progress
-from jaxepi.core.result import OK, Result, number
 from jaxepi.core.scenario import BASELINE, Scenario
-from jaxepi.core.study import Case, Study
+from jaxepi.core.text import format_number
 from jaxepi.data.safe_csv import read_written_csv
 from jaxepi.inference import bands
 from jaxepi.inference.posterior import Posterior
 from jaxepi.inference.predictive import Simulator
 from jaxepi.inference.solve import joined
+from jaxepi.studies.result import OK, Result
+from jaxepi.studies.study import Study
 
 _TABLES = ("quantiles", "weekly", "outcomes")
 
@@ -61,7 +63,7 @@ class Forecast(Result):
             return f"{lead}, up to {last_day}: {said or 'no loss in any draw'}."
         name = min(ahead, key=lambda name: name != f"{model.defaults().lives}_ahead")
         return (
-            f"{lead}, {number(row[name])} more {name.removesuffix('_ahead')} are reported from the "
+            f"{lead}, {format_number(row[name])} more {name.removesuffix('_ahead')} are reported from the "
             f"end of the data to {last_day} {_interval(row, name)}."
         ) + (f" Over the whole run: {said}." if said else "")
 
@@ -95,7 +97,7 @@ def predict(
     posterior: Posterior, days: int | None, outputs: Any, scenario: Any, draws: int
 ) -> Forecast:
     study = posterior.study if scenario is None else _in_scenarios(posterior.study, scenario)
-    draws = Option(1, range=(2, 1e6)).accept("draws", draws)
+    draws = whole_number("draws", draws, 2, 1e6)
     parts: list[bands.Bands] = []
     with progress("Predicting", len(study.cases)) as advance:
         for country in posterior.countries:
@@ -132,12 +134,12 @@ def _in_scenarios(study: Study, asked: str | Sequence[str]) -> Study:
         known = {BASELINE: Scenario(), **case.baseline.scenarios(), **own}
         for name in dict.fromkeys(known if "all" in names else names):
             if name not in known:
-                raise unknown("scenario", name, known)
+                raise unknown_name("scenario", name, known)
             cases.append(dataclasses.replace(case, scenario_name=name, scenario=known[name]))
     settings = {**study.settings, "scenario": names}
     return dataclasses.replace(study, cases=tuple(cases), settings=settings)
 
 
 def _interval(row: pd.Series, name: str) -> str:
-    low, high = number(row[f"{name}_low_95"]), number(row[f"{name}_high_95"])
+    low, high = format_number(row[f"{name}_low_95"]), format_number(row[f"{name}_high_95"])
     return "(in every draw)" if low == high else f"(95%: {low} to {high})"

@@ -14,11 +14,11 @@ from jaxepi.batch.simulate import calendar
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core import scan
 from jaxepi.core.compiling import jit_for_batches
-from jaxepi.core.daily import padded
-from jaxepi.core.errors import unknown
+from jaxepi.core.daily import pad_paths
+from jaxepi.core.errors import unknown_name
 from jaxepi.core.model import MOST_DAYS, Model
 from jaxepi.core.outputs import ACTIVE, Columns
-from jaxepi.core.parameters import Option
+from jaxepi.core.parameters import whole_number
 from jaxepi.core.scenario import Scenario
 from jaxepi.inference.draws import Draws
 from jaxepi.inference.problem import Problem, Question, series_of
@@ -50,10 +50,8 @@ class Simulator:
         baseline = self.case.baseline
         if days is None:
             days = max(baseline.days - self.data_days, LEAST_DAYS_AHEAD * bool(self.data_days))
-        days = self.data_days + Option(0, range=(not self.data_days, MOST_DAYS)).accept(
-            "days", days
-        )
-        self.model = padded(baseline.replace(days=days), days)
+        days = self.data_days + whole_number("days", days, not self.data_days, MOST_DAYS)
+        self.model = pad_paths(baseline.replace(days=days), days)
         self.figures, self.columns = scan.available_columns(self.model)
         match = {name: posterior.options["match"][name] for name in draws.series}
         series = series_of(self.case, Question(match=match), self.columns) if match else []
@@ -112,7 +110,7 @@ class Simulator:
     def one_output(self, output: str, noise: bool) -> pd.DataFrame:
         matched = [reports.series for reports in self.reports]
         if noise and output not in matched:
-            raise unknown("matched series", output, matched)
+            raise unknown_name("matched series", output, matched)
         runs = self.run(Scenario(), () if noise else (output,))
         values = (runs.reported if noise else runs.paths)[output]
         return pd.DataFrame(values.T, index=self.times.iloc[:, 0]).rename_axis(columns="draw")
@@ -123,14 +121,14 @@ def check_request(model: Model, outputs: Sequence[str] | None, days: int | None)
     if outputs:
         _named_columns(model, scan.available_columns(model)[1], outputs)
     if days is not None:
-        Option(0, range=(0, MOST_DAYS)).accept("--days", days)
+        whole_number("--days", days, 0, MOST_DAYS)
 
 
 def _named_columns(model: Model, columns: Columns, asked: str | Sequence[str]) -> list[str]:
     names = []
     for name in [asked] if isinstance(asked, str) else asked:
         if not (found := _columns_of(model, columns, name)):
-            raise unknown("output", name, columns)
+            raise unknown_name("output", name, columns)
         names += found
     return list(dict.fromkeys(names))
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import jax
 import numpy as np
 
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from jaxepi.inference.space import Space
@@ -38,7 +38,7 @@ def as_distribution(name: str, prior: Any) -> Any:
         raise InputError(f"--prior {name}={prior}: write a distribution, such as normal(1, 0.2).")
     form = written[1].lower().replace("_", "")
     if form not in FORMS:
-        raise unknown(f"prior for {name}:", written[1], FORMS)
+        raise unknown_name(f"prior for {name}:", written[1], FORMS)
     title, arguments = FORMS[form]
     try:
         numbers = np.array(written[2].split(","), float)

@@ -14,18 +14,20 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array
 
-from jaxepi.core import scan
-from jaxepi.core.daily import Daily, padded
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core import hooks, scan
+from jaxepi.core.case import Case
+from jaxepi.core.daily import Daily, pad_paths
+from jaxepi.core.entries import declaration_of
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns, Output
 from jaxepi.core.parameters import Parameter
-from jaxepi.core.study import Case
+from jaxepi.core.records import read_json
 from jaxepi.data.dataset import COUNT_SERIES
 from jaxepi.inference.observation import Match, Observation, observations
 from jaxepi.inference.reports import WEEKDAYS, Comparison, Reports, lay_out, periods_of
 from jaxepi.inference.space import Space, Unknown, by_owner, make_unknown, weeks_in
-from jaxepi.models.config import FIT_RECORD, read_json
+from jaxepi.studies.config import FIT_RECORD
 
 USUAL_DRIFT = 0.1
 Names = str | Sequence[str]
@@ -183,12 +185,12 @@ def ready(case: Case, question: Question) -> Case:
     model, ends = case.baseline, {}
     for name in question.names(model):
         with suppress(InputError):  # a wrong name is reported when the problem is posed
-            declared, value = model.declaration(name), model.get(name)
+            declared, value = declaration_of(model, name), model.get(name)
             if isinstance(value, np.ndarray | float) and not declared.constraint:
                 ends[name] = declared.plausible(value)
     for end in (0, 1):
         with suppress(InputError):
-            model = model.ready_for({name: both[end] for name, both in ends.items()})
+            model = hooks.with_steps_for(model, {name: both[end] for name, both in ends.items()})
     return dataclasses.replace(case, baseline=model)
 
 
@@ -196,7 +198,7 @@ def pose(
     baseline: Model, series: Sequence[Series], question: Question, days: int, strength: float
 ) -> Problem:
     """The problem over the first `days` days. Without series, it is the prior alone."""
-    model = padded(baseline.replace(days=days), days)
+    model = pad_paths(baseline.replace(days=days), days)
     reports = tuple(lay_out(*one, model) for one in series)
     observed = {name: entry for one in reports for name, entry in one.declarations().items()}
     always = [name for name in observed if name.endswith((".noise", ".weekday"))]
@@ -221,9 +223,9 @@ def _unknown(
         return make_unknown(name, declared, value, [WEEKDAYS] * np.ndim(value), prior=prior)
     whole = name.partition("[")[0]
     if name not in model.declarations() and whole not in model.declarations():
-        raise unknown("parameter", name, [*model.declarations(), *observed])
-    declared, value = model.declaration(name), model.get(name)
-    if whole != name and not declared.axes and model.declaration(whole).constraint == "shares":
+        raise unknown_name("parameter", name, [*model.declarations(), *observed])
+    declared, value = declaration_of(model, name), model.get(name)
+    if whole != name and not declared.axes and declaration_of(model, whole).constraint == "shares":
         raise InputError(f"{name} cannot change alone, as {whole} add up to 1. Free {whole}.")
     if isinstance(value, Daily):
         if not drift and np.ptp(value.values, axis=0).any():

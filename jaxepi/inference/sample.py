@@ -11,9 +11,9 @@ import pandas as pd
 
 from jaxepi.batch.simulate import with_unusable
 from jaxepi.batch.workers import map_tasks
+from jaxepi.core.case import Case
 from jaxepi.core.progress import progress
-from jaxepi.core.result import FAILED, OK
-from jaxepi.core.study import Case, Study, plain
+from jaxepi.core.records import jsonable
 from jaxepi.inference import assess
 from jaxepi.inference.chains import (
     USUAL_DRAWS,
@@ -44,7 +44,9 @@ from jaxepi.inference.solve import (
     with_cases,
     with_estimates,
 )
-from jaxepi.models.prepare import ModelLike, as_study
+from jaxepi.studies.prepare import ModelLike, as_study
+from jaxepi.studies.result import FAILED, OK
+from jaxepi.studies.study import Study
 
 __all__ = ["Posterior", "sample"]
 
@@ -98,7 +100,7 @@ def sample(
     countries = [_Country(*one, chains) for one, chains in drawn]
     study = with_cases(study, [country.case for country in countries], unusable)
     chosen = [
-        {"country": c.case.country, "parameters": plain(choices_of(c.case))} for c in countries
+        {"country": c.case.country, "parameters": jsonable(choices_of(c.case))} for c in countries
     ]
     if any(entry["parameters"] for entry in chosen):
         study = with_estimates(study, chosen)
@@ -110,8 +112,8 @@ def sample(
         countries=[country.draws for country in countries if country.draws is not None],
         options=described(posed[0].problem, question)
         | {"priors": written}
-        | plain(effort)
-        | plain(how),
+        | jsonable(effort)
+        | jsonable(how),
         notes=notes,
     ).announced()
 
@@ -236,6 +238,6 @@ class _Country:
 
 def _in_words(prior: Any) -> Any:
     if isinstance(prior, str | tuple | list):
-        return plain(prior)
-    arguments = ", ".join(f"{name}={plain(value)}" for name, value in prior.get_args().items())
+        return jsonable(prior)
+    arguments = ", ".join(f"{name}={jsonable(value)}" for name, value in prior.get_args().items())
     return f"{type(prior).__name__}({arguments})"

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxepi.core.arguments import several
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.arguments import as_tuple
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import TASK, describe, read_forecasts, weeks_ahead
 from jaxepi.data.reader import read_data
@@ -42,7 +42,7 @@ def score(
         by: Split the scores by any of "country", "weeks_ahead", "year" and "reference_date".
         columns: Which column of `truth` holds a series, as in `read_data`.
     """
-    scores = score_each(read_forecasts(several(forecasts)), read_data(truth, columns=columns))
+    scores = score_each(read_forecasts(as_tuple(forecasts)), read_data(truth, columns=columns))
     if scores.empty:
         raise InputError(
             "Nothing can be scored: no week and place has a forecast by every model and a "
@@ -72,10 +72,10 @@ def score_each(forecasts: pd.DataFrame, truth: Dataset) -> pd.DataFrame:
 
 def summarize(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = ()) -> pd.DataFrame:
     """Means of `score_each` for each model, and its WIS over that of the baseline."""
-    by = list(several(by))
+    by = list(as_tuple(by))
     for name in by:
         if name not in GROUPS:
-            raise unknown("grouping", name, GROUPS)
+            raise unknown_name("grouping", name, GROUPS)
     # The year in which the week began, so that Monday 2021-12-27 counts as 2021.
     scores = scores.assign(year=(scores["reference_date"] - pd.Timedelta(days=5)).dt.year)
     groups = scores.groupby(["target", *by, "model"])
@@ -115,7 +115,7 @@ def observed_totals(rows: pd.DataFrame, data: Dataset) -> pd.Series:
 
 def choose_baseline(models: Sequence[str], asked: str | None) -> str:
     if asked is not None and asked not in models:
-        raise unknown("baseline", asked, models)
+        raise unknown_name("baseline", asked, models)
     return asked or next((name for name in models if "baseline" in name.lower()), models[-1])
 
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.compiling import cores, jit_for_batches
-from jaxepi.core.errors import unknown
-from jaxepi.core.parameters import Option
-from jaxepi.core.stacking import pick, stack
+from jaxepi.core.errors import unknown_name
+from jaxepi.core.parameters import whole_number
+from jaxepi.core.stacking import stack, tree_index
 from jaxepi.inference import ensemble
 from jaxepi.inference.descent import Descent, gauss_newton
 from jaxepi.inference.problem import Problem, Quadratic
@@ -41,10 +41,10 @@ class Effort:
 
     def __post_init__(self) -> None:
         if self.method not in METHODS:
-            raise unknown("method", self.method, METHODS)
+            raise unknown_name("method", self.method, METHODS)
         steps = self.steps if self.steps is not None else 1000 if self.method == "lbfgs" else 150
         for name, value in (("starts", self.starts), ("steps", steps)):
-            object.__setattr__(self, name, Option(1, range=(1, 1e5)).accept(f"--{name}", value))
+            object.__setattr__(self, name, whole_number(f"--{name}", value, 1, 1e5))
 
 
 class Best(NamedTuple):
@@ -83,11 +83,11 @@ def search(
     bests = [
         Best(
             points[i],
-            pick(near, i),
+            tree_index(near, i),
             bool(converged[i]),
             int(agreed[i].sum()),
             switches,
-            pick(found, i),
+            tree_index(found, i),
         )
         for i in everyone
     ]
@@ -115,7 +115,7 @@ class Lanes:
 
         def run(chunks: np.ndarray) -> list[Any]:
             return jax.device_get(
-                [program(self.problems, owners[r], pick(points, r), *rest) for r in chunks]
+                [program(self.problems, owners[r], tree_index(points, r), *rest) for r in chunks]
             )
 
         if self.threads and len(rows) > 1 and program in self._compiled:
@@ -136,7 +136,7 @@ class Lanes:
 
 
 def softened(problems: Problem, owner: Any, softness: Any) -> Problem:
-    problem = pick(problems, owner)
+    problem = tree_index(problems, owner)
     return eqx.tree_at(lambda p: p.model, problem, problem.model.replace(softness=softness))
 
 
@@ -202,7 +202,7 @@ def _across_terraces(
     tops = np.stack([best.point, walkers.best_point])
     found = gauss_newton(evaluate, np.full(2, owner), tops, sweeps)
     point = found.point[found.loss.argmin()]
-    near = pick(evaluate(np.array([owner]), point[None]), 0)
+    near = tree_index(evaluate(np.array([owner]), point[None]), 0)
     # In units of the terrace's own errors, the hill is taken to be no narrower in any direction.
     root = root_of(near.curvature, problem.strength)
     offsets = np.linalg.solve(root, (np.concatenate(seen) - point).T)

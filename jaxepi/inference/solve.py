@@ -10,12 +10,14 @@ import pandas as pd
 
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core import scan
+from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
 from jaxepi.core.progress import progress
-from jaxepi.core.stacking import alike
-from jaxepi.core.study import Case, Study, plain
+from jaxepi.core.records import jsonable
+from jaxepi.core.stacking import group_by_shape
 from jaxepi.inference.problem import NoData, Problem, Question, pose, ready, series_of
 from jaxepi.inference.search import MOST_PROBLEMS, Best, Effort, search
+from jaxepi.studies.study import Study
 
 NO_FINITE_START = (
     "The fit failed: the model gave no finite result from any start. "
@@ -80,7 +82,7 @@ def optima(
     points = [problem.space.start() for problem in problems] if firsts is None else firsts
     batches = [
         group[first : first + MOST_PROBLEMS]
-        for group in alike(problems)
+        for group in group_by_shape(problems)
         for first in range(0, len(group), MOST_PROBLEMS)
     ]
     tasks = (([problems[i] for i in b], [points[i] for i in b]) for b in batches)
@@ -159,7 +161,7 @@ def choices_of(case: Case) -> dict[str, Any]:
 def described(problem: Problem, question: Question) -> dict[str, Any]:
     """A question with its defaults filled in, as `run.json` records it."""
     match = {reports.series: reports.how for reports in problem.reports}
-    return plain(
+    return jsonable(
         {"free": question.names(problem.model), "match": match, "drift": question.drifts()}
     )
 

@@ -17,8 +17,8 @@ from jaxtyping import Array
 
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
+from jaxepi.core.numerics.transforms import constrain, unconstrain
 from jaxepi.core.parameters import Parameter
-from jaxepi.core.transforms import constrain, unconstrain
 
 Z95 = 1.959964
 INSET = 0.025  # a typical range that touches a bound is taken to end this share inside it

@@ -1,1 +1,1 @@
-"""The published models, declared models, and what turns a request into runnable cases."""
+"""The published models and declared ones, and how each is set up from data."""

@@ -1,35 +1,54 @@
 """The models that have a name. Listing them imports none."""
 
 import importlib
-from typing import TYPE_CHECKING, Any, NamedTuple
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 if TYPE_CHECKING:
-    from jaxepi.core.study import Case
-    from jaxepi.models.request import Request
+    from jaxepi.core.model import Model
+    from jaxepi.models.inputs import Baselines, ModelInputs
 
 
-class Entry(NamedTuple):
+class CatalogEntry(NamedTuple):
     class_name: str
     about: str
-    built_from_data: bool = False
+    data: Literal["compared", "optional", "required"]
+    """Whether data are only compared with the run, set the model up if given, or must do so."""
 
 
-# Each name is a package here, with the class in `model.py` and `build(request)` in `inputs.py`.
+# Each name is a package here, with the class in `model.py` and `build(inputs)` in `inputs.py`.
 MODELS = {
-    "bis": Entry("BIS", "Lives against mobility, by country (Rungcharoenkitkul 2021)", True),
-    "imf": Entry("IMF", "Variants and vaccines, fitted to deaths (Dizioli et al. 2021)", True),
-    "sei": Entry("SEI", "Regions, hospitals and a sector-by-sector economy (SEI 2021)"),
-    "gollier": Entry("Gollier", "Vaccine allocation under stop-and-go lockdowns (Gollier 2021)"),
-    "forecaster": Entry("Forecaster", "Forecasts of weekly deaths, from cases and deaths", True),
+    "bis": CatalogEntry(
+        "BIS", "Lives against mobility, by country (Rungcharoenkitkul 2021)", "required"
+    ),
+    "imf": CatalogEntry(
+        "IMF", "Variants and vaccines, fitted to deaths (Dizioli et al. 2021)", "optional"
+    ),
+    "sei": CatalogEntry(
+        "SEI", "Regions, hospitals and a sector-by-sector economy (SEI 2021)", "compared"
+    ),
+    "gollier": CatalogEntry(
+        "Gollier", "Vaccine allocation under stop-and-go lockdowns (Gollier 2021)", "compared"
+    ),
+    "forecaster": CatalogEntry(
+        "Forecaster", "Forecasts of weekly deaths, from cases and deaths", "optional"
+    ),
 }
 
 
-def model_class(name: str) -> Any:
-    return getattr(importlib.import_module(f"jaxepi.models.{name}.model"), MODELS[name].class_name)
+def model_class(name: str) -> "type[Model]":
+    module = importlib.import_module(f"jaxepi.models.{name}.model")
+    found: type[Model] = getattr(module, MODELS[name].class_name)
+    return found
 
 
-def build(name: str, request: "Request") -> "list[Case]":
-    """The baseline case of each country, for a named model or the path of a model file."""
-    if name in MODELS:
-        return importlib.import_module(f"jaxepi.models.{name}.inputs").build(request)
-    return importlib.import_module("jaxepi.models.flows.inputs").build(name, request)
+def own_folder(name: str, source: object) -> Path | None:
+    """The folder of files in the model's own formats that `source` is or belongs to, if any."""
+    module = importlib.import_module(f"jaxepi.models.{name}.inputs")
+    return module.folder_of(source) if hasattr(module, "folder_of") else None
+
+
+def build(name: str, inputs: "ModelInputs") -> "Baselines":
+    """The baseline case of each country."""
+    baselines: Baselines = importlib.import_module(f"jaxepi.models.{name}.inputs").build(inputs)
+    return baselines

@@ -9,10 +9,11 @@ import numpy as np
 
 from jaxepi.core import scan
 from jaxepi.core.daily import Daily
+from jaxepi.core.entries import declaration_of, locate_entry, shape_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import MOST_DAYS, Model
 from jaxepi.core.outputs import ACTIVE
-from jaxepi.core.parameters import SHARES_TOLERANCE, Option, Parameter
+from jaxepi.core.parameters import SHARES_TOLERANCE, Parameter, whole_number
 from jaxepi.policy.goal import interval
 from jaxepi.policy.space import Choice, Space
 
@@ -34,17 +35,17 @@ class Freedom:
             raise InputError("This model names no policy of its own. Choose one with --over NAME.")
         ends = {name: interval("--bounds", name, value) for name, value in (bounds or {}).items()}
         for name in [*names, *ends]:
-            model.declaration(name)
-        hold = Option(1, range=(1, MOST_DAYS)).accept("--hold", hold)
+            declaration_of(model, name)
+        hold = whole_number("--hold", hold, 1, MOST_DAYS)
         freedom = cls(list(dict.fromkeys(names)), ends, hold)
         for name in ends:
-            if model.locate(name)[0] not in freedom.parameters(model):
+            if locate_entry(model, name)[0] not in freedom.parameters(model):
                 raise InputError(f"--bounds {name}: it is not being chosen. Add --over {name}.")
         return freedom
 
     def parameters(self, model: Model) -> list[str]:
         """The whole parameters behind `over`, which may name single entries."""
-        return list(dict.fromkeys(model.locate(name)[0] for name in self.over))
+        return list(dict.fromkeys(locate_entry(model, name)[0] for name in self.over))
 
 
 @dataclass(frozen=True)
@@ -64,7 +65,7 @@ def stand_ins(model: Model, freedom: Freedom) -> dict[str, Any]:
     """Values for chosen constants that have none, so that the baseline is a like comparison."""
     values = {}
     for name in freedom.parameters(model):
-        declared, shape = model.declaration(name), model.shape_of(name)
+        declared, shape = declaration_of(model, name), shape_of(model, name)
         if model.get(name) is None and not declared.daily:
             values[name] = _neutral(declared, shape)
     return values
@@ -89,7 +90,7 @@ def menu_of(model: Model, freedom: Freedom) -> Menu:
             )
         else:
             admitted &= _within(own, low, high)
-        choices.append(_choice(name, model.declaration(name), low, high, hold))
+        choices.append(_choice(name, declaration_of(model, name), low, high, hold))
         levels.append(present.ravel())
     if all((choice.low == choice.high).all() for choice in choices):
         raise InputError("The bounds leave nothing to choose. Widen them, or use --set.")
@@ -97,13 +98,13 @@ def menu_of(model: Model, freedom: Freedom) -> Menu:
 
 
 def _is_path(model: Model, name: str) -> bool:
-    return model.declaration(name).daily or isinstance(model.get(name), Daily)
+    return declaration_of(model, name).daily or isinstance(model.get(name), Daily)
 
 
 def _own_path(model: Model, name: str, outputs: Mapping[str, Any]) -> np.ndarray:
     """The path as given or, where the model follows a rule of its own, as the rule makes it."""
-    value, declared = model.get(name), model.declaration(name)
-    shape = (model.days, *model.shape_of(name))
+    value, declared = model.get(name), declaration_of(model, name)
+    shape = (model.days, *shape_of(model, name))
     if isinstance(value, Daily):
         return np.asarray(value.first(model.days))
     if value is None:
@@ -127,7 +128,7 @@ def _by_period(path: np.ndarray, hold: int) -> np.ndarray:
 
 def _ends(model: Model, name: str, freedom: Freedom, present: np.ndarray) -> tuple[Any, Any, Any]:
     """The lower ends, the upper ends, and those of each that are guesses."""
-    declared = model.declaration(name)
+    declared = declaration_of(model, name)
     low, high = (np.full(present.shape, float(end)) for end in declared.range)
     for entry, (lowest, highest) in sorted(freedom.bounds.items(), key=lambda item: len(item[0])):
         where = _entries(model, name, [entry])
@@ -154,7 +155,7 @@ def _reach(declared: Parameter, present: Any, low: Any, high: Any) -> tuple[Any,
 
 
 def _entries(model: Model, name: str, entries: Sequence[str]) -> np.ndarray:
-    marked = np.zeros(model.shape_of(name), bool)
+    marked = np.zeros(shape_of(model, name), bool)
     for whole, index in map(model.locate, entries):
         if whole == name:
             marked[index] = True

@@ -7,13 +7,16 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.batch.simulate import run_cases
+from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
-from jaxepi.core.model import Model, Values
-from jaxepi.core.result import OK, number
+from jaxepi.core.entries import declaration_of, shape_of
+from jaxepi.core.model import Model
 from jaxepi.core.scenario import BASELINE
-from jaxepi.core.study import Case
+from jaxepi.core.text import format_number
+from jaxepi.core.types import Values
 from jaxepi.policy.goal import TOLERANCE, Goal
 from jaxepi.policy.solve import Solution, Task, with_policy
+from jaxepi.studies.result import OK
 
 OPTIMIZED, INFEASIBLE = "optimized", "infeasible"
 
@@ -68,7 +71,7 @@ def improves(figures: Any, baseline: Any) -> bool:
 
 def mark_infeasible(found: Comparison, case: Case, goal: Goal, reached: list[float]) -> None:
     broken = [
-        f"{words} (it gets to {number(value)})"
+        f"{words} (it gets to {format_number(value)})"
         for words, value, sign, level in zip(
             goal.limits_in_words(), reached, goal.signs, goal.levels, strict=True
         )
@@ -93,8 +96,8 @@ def explained(found: Comparison, case: Case, solution: Solution) -> Comparison:
 
 def entry_columns(model: Model, name: str, values: Any) -> dict[str, Any]:
     """A parameter's values by column name, such as `thresholds_low`."""
-    labels, shape = model.labels(), model.shape_of(name)
-    axes = [labels[axis] for axis in model.declaration(name).axes]
+    labels, shape = model.labels(), shape_of(model, name)
+    axes = [labels[axis] for axis in declaration_of(model, name).axes]
     return {
         "_".join([name, *(axis[i] for axis, i in zip(axes, index, strict=True))]): values[
             ..., *index
@@ -108,11 +111,11 @@ def _add_values(
 ) -> None:
     """A constant goes in the summary. A path goes in the paths, with its mean in the summary."""
     value = model.get(name)
-    if value is not None and not isinstance(value, Daily) and not model.declaration(name).daily:
+    if value is not None and not isinstance(value, Daily) and not declaration_of(model, name).daily:
         for column, entry in entry_columns(model, name, np.asarray(value)).items():
             _fill(summary, [row], column, float(entry))
         return
-    path = np.full((model.days, *model.shape_of(name)), np.nan)
+    path = np.full((model.days, *shape_of(model, name)), np.nan)
     if value is not None:
         path[:] = value.first(model.days) if isinstance(value, Daily) else value
     for column, entry in entry_columns(model, name, path).items():

@@ -13,9 +13,9 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxepi.core.compiling import jit_for_batches
-from jaxepi.core.model import Values
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.progress import Advance
-from jaxepi.core.smooth import divide
+from jaxepi.core.types import Values
 from jaxepi.policy.problem import Problem, Scored, Scorer, in_chunks
 from jaxepi.policy.relaxed import relaxed_outcome
 from jaxepi.policy.space import Choice

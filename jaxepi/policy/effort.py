@@ -11,7 +11,7 @@ from jax.extend.core import Jaxpr, jaxprs_in_params
 
 from jaxepi.core import scan
 from jaxepi.core.model import Model
-from jaxepi.core.parameters import Option
+from jaxepi.core.parameters import whole_number
 from jaxepi.policy.descent import MOST_DRAWS
 from jaxepi.policy.problem import Problem
 
@@ -47,12 +47,10 @@ def effort_for(
     share = math.sqrt(variants)
     gradients = GRADIENT_BUDGET / (cost * min(draws, MOST_DRAWS) * share)
     usual_starts = _power_of_two(np.clip(gradients / STEPS[1], *STARTS))
-    starts = (
-        usual_starts if starts is None else Option(1, range=(1, 4096)).accept("--starts", starts)
-    )
+    starts = usual_starts if starts is None else whole_number("--starts", starts, 1, 4096)
     usual_steps = int(np.clip(gradients / usual_starts, *STEPS))
     by_default = steps is None
-    steps = usual_steps if steps is None else Option(1, range=(0, 10**6)).accept("--steps", steps)
+    steps = usual_steps if steps is None else whole_number("--steps", steps, 0, 10**6)
     policy_cost = cost * draws + COST_PER_COORDINATE * problem.space.size
     budget = EXACT_BUDGET * draws ** (1 / 3)  # a larger question deserves a longer wait
     usual_policies = np.clip(budget / (policy_cost * share), 200, 100_000)

@@ -10,16 +10,18 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.batch.simulate import spoken
+from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
-from jaxepi.core.result import OK, number
-from jaxepi.core.study import Case
-from jaxepi.models.prepare import ModelLike, as_study
+from jaxepi.core.text import format_number
 from jaxepi.policy import records
 from jaxepi.policy.comparison import OPTIMIZED, Comparison, compare
 from jaxepi.policy.result import PolicyResult
 from jaxepi.policy.solve import Task, solve, task_of, with_policy
+from jaxepi.studies.prepare import ModelLike, as_study
+from jaxepi.studies.result import OK
 
 USUAL_POINTS = 9
 MOST_POINTS = 200
@@ -43,11 +45,11 @@ class Frontier(PolicyResult):
         columns = [self.options["lives"], self.options["output"]]
         ends = points.groupby("value_of_life")[columns].median().iloc[[0, -1]]
         moves = [
-            f"{spoken(name)} from {number(first)} to {number(last)}"
+            f"{spoken(name)} from {format_number(first)} to {format_number(last)}"
             for name, (first, last) in ends.items()
         ]
         return (
-            f"As the value of a life goes from {number(ends.index[0])} to {number(ends.index[1])}, "
+            f"As the value of a life goes from {format_number(ends.index[0])} to {format_number(ends.index[1])}, "
             f"the best {' and '.join(self.options['over'])} found takes {' and '.join(moves)}."
         )
 
@@ -118,7 +120,7 @@ def frontier(
 
 
 def _values(model: Model, name: str, given: Sequence[float] | None) -> np.ndarray:
-    declared = model.declaration(name)
+    declared = declaration_of(model, name)
     if given is None:
         own = float(np.mean(on_day(model, 0).get(name))) or 1.0
         low, high = declared.typical or (own / 10, own * 10)

@@ -8,19 +8,20 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from jaxepi.batch.simulate import brief_table
+from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Values
-from jaxepi.core.result import OK, number
 from jaxepi.core.scenario import BASELINE
-from jaxepi.core.study import Case
+from jaxepi.core.text import format_number
+from jaxepi.core.types import Values
 from jaxepi.data.safe_csv import read_written_csv
-from jaxepi.models.prepare import ModelLike, as_study
 from jaxepi.policy import records
 from jaxepi.policy.comparison import OPTIMIZED, Comparison, compare
 from jaxepi.policy.result import PolicyResult
 from jaxepi.policy.risk import assess
 from jaxepi.policy.solve import Task, solve, task_of
 from jaxepi.policy.worlds import seen_and_unseen
+from jaxepi.studies.prepare import ModelLike, as_study
+from jaxepi.studies.result import OK
 
 DRAWS_FILE = "draws.csv"
 USUAL_CHANCE = 0.95
@@ -92,8 +93,8 @@ class Optimum(PolicyResult):
         name, unit = records.loss_caption(self.study, self.options)
         return (
             name,
-            number(before),
-            f"{number(after)}{'' if unit.startswith('%') else ' '}{unit}".rstrip(),
+            format_number(before),
+            f"{format_number(after)}{'' if unit.startswith('%') else ' '}{unit}".rstrip(),
         )
 
 

@@ -10,9 +10,10 @@ from jaxtyping import Array, Float
 
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.compiling import jit_for_batches
-from jaxepi.core.early import outcome_until_settled
-from jaxepi.core.model import Model, Values
+from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns
+from jaxepi.core.scan import outcome_until_settled
+from jaxepi.core.types import Values
 from jaxepi.policy.goal import Goal
 from jaxepi.policy.space import Point, Space
 from jaxepi.policy.worlds import Worlds

@@ -9,10 +9,10 @@ import numpy as np
 from jaxepi.batch.simulate import spoken
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Values
 from jaxepi.core.outputs import Output
-from jaxepi.core.study import Study
-from jaxepi.models.config import read_config
+from jaxepi.core.types import Values
+from jaxepi.studies.config import read_config
+from jaxepi.studies.study import Study
 
 POLICY_FILE = "policy.yaml"
 

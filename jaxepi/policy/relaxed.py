@@ -8,8 +8,9 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from jaxepi.core import scan
-from jaxepi.core.daily import daily_values, with_todays
-from jaxepi.core.model import Model, Tally, Values
+from jaxepi.core.daily import daily_values, with_day_values
+from jaxepi.core.model import Model, Tally
+from jaxepi.core.types import Values
 
 
 def relaxed_outcome(model: Model, softness: Any) -> Values:
@@ -20,11 +21,11 @@ def relaxed_outcome(model: Model, softness: Any) -> Values:
     @functools.partial(jax.checkpoint, prevent_cse=False)
     def one_day(tally: Tally, today: tuple[Any, list[Any]]) -> tuple[Tally, Values]:
         day, values = today
-        after = scan.advance(with_todays(model, values), tally, day)
+        after = scan.advance(with_day_values(model, values), tally, day)
         return after._replace(peak=tally.peak), after.last
 
     calendar = (jnp.arange(model.days), daily_values(model, model.days))
-    tally, paths = jax.lax.scan(one_day, scan.begin(model), calendar)
+    tally, paths = jax.lax.scan(one_day, scan.initial_tally(model), calendar)
     peaks = {name: shared_peak(path, softness) for name, path in paths.items()}
     return scan.conclude(model, tally._replace(peak=peaks))
 

@@ -7,9 +7,9 @@ from typing import Any, Self
 import pandas as pd
 
 from jaxepi.batch.simulate import with_unusable
-from jaxepi.core.result import Result
-from jaxepi.core.study import Study
 from jaxepi.policy.comparison import INFEASIBLE, Comparison
+from jaxepi.studies.result import Result
+from jaxepi.studies.study import Study
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

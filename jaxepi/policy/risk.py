@@ -4,16 +4,16 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxepi.core.model import Values
-from jaxepi.core.result import OK
+from jaxepi.core.case import Case
 from jaxepi.core.scenario import BASELINE
-from jaxepi.core.study import Case
+from jaxepi.core.types import Values
 from jaxepi.policy import comparison
 from jaxepi.policy.comparison import OPTIMIZED, Comparison
 from jaxepi.policy.goal import CONFIDENCE, Goal
 from jaxepi.policy.problem import in_chunks, summaries
 from jaxepi.policy.solve import Solution, Task
 from jaxepi.policy.worlds import Worlds
+from jaxepi.studies.result import OK
 
 DRAWS_PER_CALL = 128
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from jaxepi.core import scan
+from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
-from jaxepi.core.model import Model, Values
-from jaxepi.core.study import Case
+from jaxepi.core.model import Model
+from jaxepi.core.types import Values
 from jaxepi.policy.choices import Freedom, Menu, menu_of, stand_ins
 from jaxepi.policy.effort import effort_for
 from jaxepi.policy.goal import Goal, goal_of

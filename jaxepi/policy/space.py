@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from jaxepi.core.daily import Daily
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.parameters import Constraint
-from jaxepi.core.smooth import divide
 
 Point = Float[Array, " coordinate"]
 # A stretched axis is logarithmic from its upper end down to about a hundredth, then linear.

@@ -8,11 +8,13 @@ import equinox as eqx
 import jax
 import numpy as np
 
+from jaxepi.core import hooks
+from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.parameters import is_traced
-from jaxepi.core.study import Case
 
 FEWEST_DRAWS = 4
 MOST_DRAWS_SEEN = 400
@@ -66,7 +68,7 @@ def ready_for(model: Model, extremes: Iterable[Mapping[str, Any]]) -> Model:
     """`model` with settings, such as sub-steps, that do for each extreme that it admits."""
     for values in extremes:
         with suppress(InputError):
-            model = model.ready_for(values)
+            model = hooks.with_steps_for(model, values)
     return model
 
 
@@ -85,7 +87,7 @@ def _checked(case: Case, draws: Any) -> tuple[dict[str, Any], int]:
             f"first axis. These have {', '.join(map(str, sorted(counts)))}."
         )
     for name, value in values.items():
-        declared, (leaf,) = case.baseline.declaration(name), jax.tree.leaves(value)
+        declared, (leaf,) = declaration_of(case.baseline, name), jax.tree.leaves(value)
         declared.accept(f"A draw of {name}", leaf, leaf.shape)
     return values, counts.pop()
 

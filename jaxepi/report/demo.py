@@ -12,13 +12,14 @@ from jaxepi.batch.simulate import Run, simulate
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.errors import ResultWarning
 from jaxepi.core.progress import progress
-from jaxepi.core.result import Result
 from jaxepi.inference.calibrate import calibrate
 from jaxepi.inference.sample import sample
 from jaxepi.models.bis.synthetic import synthetic_ages, synthetic_countries
-from jaxepi.models.prepare import SEED, prepare
 from jaxepi.policy.frontier import frontier
 from jaxepi.policy.optimize import optimize
+from jaxepi.studies.prepare import prepare
+from jaxepi.studies.result import Result
+from jaxepi.studies.settings import checked_seed
 
 COUNTRY = "Synthetic Westland"
 FORECAST_DAYS = 28
@@ -45,7 +46,7 @@ class Demo(Run):
 
 def demo(seed: int = 0) -> Demo:
     """Fit, forecast, compare scenarios and optimise, on synthetic countries."""
-    seed = SEED.accept("--seed", seed)
+    seed = checked_seed(seed)
     with progress("Running the demo", 4) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # gathered below
         data = {"daily": synthetic_countries(seed), "ages": synthetic_ages()}

@@ -18,12 +18,13 @@ from typing import Any
 import pandas as pd
 
 from jaxepi import __version__
-from jaxepi.core.checksum import checksum
-from jaxepi.core.errors import InputError, unknown
-from jaxepi.core.result import Result, safe_name
-from jaxepi.core.study import plain
+from jaxepi.core.arguments import checksum
+from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.records import check_version, jsonable, read_json
+from jaxepi.core.text import safe_name
 from jaxepi.data.safe_csv import write_csv
-from jaxepi.models.config import RUN_RECORD, check_version, read_json
+from jaxepi.studies.config import RUN_RECORD
+from jaxepi.studies.result import Result
 
 RUN_FORMAT, RUN_VERSION = "jaxepi-run", 1
 FIGURE_FORMATS = ("png", "svg", "pdf")
@@ -53,7 +54,7 @@ def save(
 def check_destination(out: Path, kind: str, figures: str | None = None) -> None:
     """Refuse, before any long work, a folder that saving would harm."""
     if figures is not None and figures not in FIGURE_FORMATS:
-        raise unknown("figure format", figures, FIGURE_FORMATS)
+        raise unknown_name("figure format", figures, FIGURE_FORMATS)
     existing = next(folder for folder in (out, *out.parents) if folder.exists())
     if not existing.is_dir() or not os.access(existing, os.W_OK):
         raise InputError(
@@ -108,11 +109,11 @@ def _write(content: Any, path: Path) -> None:
         import yaml
 
         text = yaml.safe_dump(
-            plain(content), sort_keys=False, default_flow_style=None, allow_unicode=True
+            jsonable(content), sort_keys=False, default_flow_style=None, allow_unicode=True
         )
         path.write_text(text, encoding="utf-8")
     else:
-        text = json.dumps(_strict(plain(content)), indent=1, ensure_ascii=False)
+        text = json.dumps(_strict(jsonable(content)), indent=1, ensure_ascii=False)
         path.write_text(text + "\n", encoding="utf-8")
 
 

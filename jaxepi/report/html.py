@@ -11,9 +11,10 @@ from matplotlib.figure import Figure
 
 from jaxepi import __version__
 from jaxepi.core.progress import progress
-from jaxepi.core.result import Result, number
+from jaxepi.core.text import format_number
 from jaxepi.report.charts import style
 from jaxepi.report.pages import Section
+from jaxepi.studies.result import Result
 
 MOST_ROWS = 200
 
@@ -56,4 +57,4 @@ def _cells(table: pd.DataFrame) -> list[list[str]]:
 def cell_text(cell: Any) -> str:
     if isinstance(cell, pd.Timestamp):
         return cell.date().isoformat()
-    return number(cell) if isinstance(cell, float) else "" if cell is None else str(cell)
+    return format_number(cell) if isinstance(cell, float) else "" if cell is None else str(cell)

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.core.result import Result
 from jaxepi.report.charts import style
+from jaxepi.studies.result import Result
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,13 @@ from typing import Any
 import pandas as pd
 
 from jaxepi.core.errors import InputError, ResultWarning
-from jaxepi.core.result import Result
-from jaxepi.core.study import Study
+from jaxepi.core.records import check_version, read_json
 from jaxepi.data.safe_csv import read_written_csv
-from jaxepi.models.config import RUN_RECORD, check_version, read_json
-from jaxepi.models.prepare import prepare
 from jaxepi.report.folder import RUN_FORMAT, RUN_VERSION
+from jaxepi.studies.config import RUN_RECORD
+from jaxepi.studies.prepare import prepare
+from jaxepi.studies.result import Result
+from jaxepi.studies.study import Study
 
 _CLASSES = {
     "run": "batch.simulate.Run",

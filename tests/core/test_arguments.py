@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxepi
-from jaxepi.core.arguments import absolute_paths, several
+from jaxepi.core.arguments import absolute_paths, as_tuple
 
 CODES = ["DE", "FR"]
 
@@ -14,12 +14,12 @@ CODES = ["DE", "FR"]
 def test_countries_may_come_in_any_flat_collection(codes):
     table = pd.DataFrame({"country": [*CODES, "IT"], "date": "2021-01-01", "new_deaths": 1})
     assert jaxepi.read_data(table, country=codes).countries == CODES
-    assert sorted(several(codes)) == CODES
+    assert sorted(as_tuple(codes)) == CODES
 
 
 @pytest.mark.parametrize("value", ["DE", pd.Series([1, 2]), pd.DataFrame({"a": [1]}), 3])
 def test_text_and_tables_are_one_value(value):
-    (only,) = several(value)
+    (only,) = as_tuple(value)
     assert only is value
 
 

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from jaxepi.core.incomplete_beta import beta_excess, beta_tail, incomplete_beta
+from jaxepi.core.numerics.incomplete_beta import beta_excess, beta_tail, incomplete_beta
 
 A, B, X = (
     grid.ravel()

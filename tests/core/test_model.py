@@ -6,7 +6,7 @@ import pytest
 
 import jaxepi
 from jaxepi import Daily, Gollier, InputError
-from jaxepi.core.transforms import constrain, unconstrain
+from jaxepi.core.numerics.transforms import constrain, unconstrain
 from tests.toy import Decay
 
 

@@ -9,7 +9,8 @@ import pandas as pd
 
 import jaxepi
 from jaxepi import Defaults, Output, Scenario, parameter
-from jaxepi.core.study import Case, Study
+from jaxepi.core.case import Case
+from jaxepi.studies.study import Study
 
 DAYS = 70
 DATES = pd.date_range("2021-01-03", periods=DAYS)

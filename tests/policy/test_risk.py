@@ -4,7 +4,7 @@ from scipy import stats
 
 import jaxepi
 from jaxepi import InputError, ResultWarning, optimize
-from jaxepi.core.study import Case
+from jaxepi.core.case import Case
 from jaxepi.policy.goal import excused_draws, goal_of
 from jaxepi.policy.worlds import seen_and_unseen
 

@@ -8,7 +8,7 @@ import typer
 
 from jaxepi.cli import options, terminal
 from jaxepi.cli.tool import pairs
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from jaxepi.data.dataset import Dataset
@@ -56,7 +56,7 @@ def tidy(
     from jaxepi.data.tidy import TABLES
 
     if show is not None and show not in TABLES:
-        raise unknown("table", show, TABLES)
+        raise unknown_name("table", show, TABLES)
     reading = {"date_order": date_order, "counts": counts, "decimal": decimal, "encoding": encoding}
     dataset = _read(files, country, until, column, reading)
     tables = {name: make(dataset) for name, make in TABLES.items() if show in (None, name)}

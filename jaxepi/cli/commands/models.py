@@ -17,7 +17,7 @@ def command(model: Name = None) -> None:
         listed = [(name, entry.about) for name, entry in catalog.MODELS.items()]
         terminal.show_wrapped("Models", ("name", "what it is for"), listed)
         return
-    from jaxepi.models.reference import reference_tables
+    from jaxepi.studies.reference import reference_tables
 
     for title, (columns, rows) in reference_tables(model).items():
         terminal.show_wrapped(title, columns, rows)

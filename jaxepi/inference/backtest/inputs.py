@@ -6,17 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from jaxepi.core.arguments import absolute_paths, several
-from jaxepi.core.errors import InputError, unknown
-from jaxepi.core.result import Result
+from jaxepi.core.arguments import absolute_paths, as_tuple
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.scan import available_columns
-from jaxepi.core.study import Study
 from jaxepi.data.dataset import COUNT_SERIES, UNNAMED, Dataset
 from jaxepi.data.download import cached_sources
 from jaxepi.data.reader import read_data
 from jaxepi.inference.backtest.history import History
-from jaxepi.models.config import READING, read_config, read_fit
-from jaxepi.models.prepare import ModelLike, as_study, prepare
+from jaxepi.studies.config import READING, read_config, read_fit
+from jaxepi.studies.prepare import ModelLike, as_study, prepare
+from jaxepi.studies.result import Result
+from jaxepi.studies.study import Study
 
 # A backtest forecasts what will happen, for as long as `weeks` says.
 _NOT_USED = ("end", "days", "scenario")
@@ -41,7 +41,7 @@ class Setup:
             model, settings = given.origin["model"], {"config": given.settings, **settings}
         ignored = [name for name in _NOT_USED if settings.pop(name, None) is not None]
         written = _written(settings)
-        sources = several(data) or several(written.get("data")) or tuple(cached_sources())
+        sources = as_tuple(data) or as_tuple(written.get("data")) or tuple(cached_sources())
         if not sources:
             raise InputError(
                 "A backtest needs data. Pass files or folders with --data, "
@@ -88,7 +88,7 @@ class Setup:
                 "Name one with --column or --match."
             )
         if asked is not None and asked not in usable:
-            raise unknown("target", asked, usable)
+            raise unknown_name("target", asked, usable)
         return asked or next((name for name in ("deaths", "cases") if name in usable), usable[0])
 
     def truth(self, sources: Any) -> Dataset:

@@ -7,11 +7,12 @@ from typing import Any, ClassVar, Self
 
 import pandas as pd
 
-from jaxepi.core.result import Result, number
+from jaxepi.core.text import format_number
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import TASK, WEEK, hubverse_table, read_forecasts, weeks_ahead
 from jaxepi.data.safe_csv import read_written_csv
 from jaxepi.inference.scoring import observed_totals, summarize
+from jaxepi.studies.result import Result
 
 BANDS = {0.025: "low_95", 0.25: "low_50", 0.5: "median", 0.75: "high_50", 0.975: "high_95"}
 SCORES, OBSERVED = "scores.csv", "observed.csv"
@@ -55,7 +56,7 @@ class Backtest(Result):
         ]
         return (
             f"Over {own['forecasts']:,} forecasts of weekly {target}, {name} has a weighted "
-            f"interval score of {number(own['wis'])}{relative * pd.notna(own['relative_wis'])}."
+            f"interval score of {format_number(own['wis'])}{relative * pd.notna(own['relative_wis'])}."
             + f" Its {' and its '.join(covered)} of the outcomes."
             * bool(covered)
         )

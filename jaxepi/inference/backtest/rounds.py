@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 import jaxepi
+from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
-from jaxepi.core.study import Case, Study
 from jaxepi.data.dataset import DAY_ZERO, UNNAMED
 from jaxepi.data.forecasts import LEVELS, WEEK, week_end
+from jaxepi.studies.study import Study
 
 FAILURE, LEFT_OUT, DOUBT = "failure", "left out", "doubt"
 STARTS = 4

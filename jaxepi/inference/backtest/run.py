@@ -13,12 +13,12 @@ import pandas as pd
 
 from jaxepi.batch.checkpoint import Checkpoint
 from jaxepi.batch.workers import map_tasks
-from jaxepi.core.arguments import absolute_paths, several
+from jaxepi.core.arguments import absolute_paths, as_tuple
 from jaxepi.core.errors import InputError, ResultWarning
-from jaxepi.core.parameters import Option
+from jaxepi.core.parameters import whole_number
 from jaxepi.core.progress import progress
-from jaxepi.core.result import safe_name
-from jaxepi.core.study import Study, plain
+from jaxepi.core.records import jsonable
+from jaxepi.core.text import safe_name
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import read_forecasts
 from jaxepi.inference.backtest.history import forecast_dates
@@ -27,7 +27,8 @@ from jaxepi.inference.backtest.result import Backtest, bands, model_output, week
 from jaxepi.inference.backtest.rounds import DOUBT, FAILURE, LEFT_OUT, Remark, Round, tidy
 from jaxepi.inference.backtest.spread import flat_forecast, recalibrated
 from jaxepi.inference.scoring import choose_baseline, observed_totals, score_each, summarize
-from jaxepi.models.prepare import ModelLike
+from jaxepi.studies.prepare import ModelLike
+from jaxepi.studies.study import Study
 
 FLAT = "flat-baseline"
 MOST_WEEKS, MOST_DRAWS, MOST_DOUBTS = 26, 100_000, 5
@@ -76,15 +77,15 @@ def backtest(
     setup = Setup.of(model, data, settings)
     plan = Round(
         target=setup.target(target, match),
-        weeks=Option(4, range=(1, MOST_WEEKS)).accept("--weeks", weeks),
-        draws=Option(500, range=(10, MOST_DRAWS)).accept("--draws", draws),
+        weeks=whole_number("--weeks", weeks, 1, MOST_WEEKS),
+        draws=whole_number("--draws", draws, 10, MOST_DRAWS),
         fitting=fitting,
     )
     name = "jaxepi-" + safe_name(setup.study.model.name).replace("-", "_")
-    others = _rivals(several(rivals), plan.target, name)
+    others = _rivals(as_tuple(rivals), plan.target, name)
     names = [] if others is None else list(others["model"].unique())
     baseline = choose_baseline([*names, FLAT], baseline)
-    days = forecast_dates(several(dates), setup.history, plan.target, others)
+    days = forecast_dates(as_tuple(dates), setup.history, plan.target, others)
     outcomes = setup.truth(truth)
 
     own, remarks = _forecast(setup, plan, days, _store(checkpoint, setup, plan), scheduler)
@@ -108,7 +109,7 @@ def backtest(
         forecasts=model_output(own),
         scores=scores,
         observed=weeks_observed(paths, outcomes),
-        options=plain(dataclasses.asdict(plan) | options),
+        options=jsonable(dataclasses.asdict(plan) | options),
         notes=setup.notes + _unscored(paths, (scores["model"] == name).sum()),
         warnings=_score_doubts(setup, paths, scores) + _told(remarks, len(days)),
     ).announced()

@@ -14,7 +14,7 @@ from jaxepi.models.bis import fatality, series
 from jaxepi.models.bis.model import BIS
 from jaxepi.models.bis.sample import PACE_DAYS, Sample, make_sample
 from jaxepi.models.bis.series import STALE_DAYS, Remarks
-from jaxepi.models.request import Request
+from jaxepi.models.inputs import ModelInputs
 
 # The paper's assumptions for a country that has not begun to vaccinate.
 LATE_STARTER_PACE = 0.75
@@ -73,18 +73,18 @@ class Country:
         return [_plan_in_words(model), gdp]
 
 
-def read_country(request: Request, code: str) -> Country:
+def read_country(inputs: ModelInputs, code: str) -> Country:
     """Raises `InputError`, saying what is missing, if the country cannot be estimated."""
-    dataset, remarks = request.dataset, Remarks()
+    dataset, remarks = inputs.required_dataset(), Remarks()
     dataset.check_covers(code)
     table = dataset.series(code)
-    counts = series.daily_counts(dataset, code, request.as_published, remarks)
+    counts = series.daily_counts(dataset, code, inputs.as_published, remarks)
     mobility = series.daily_mobility(table)
     counts = series.common_days(counts, mobility, remarks)
-    population = _population(request, code, counts["cumulative_cases"].iloc[0])
+    population = _population(inputs, code, counts["cumulative_cases"].iloc[0])
     days = pd.DatetimeIndex(counts.index)
     protected = series.protected_people(
-        table.loc[: days[-1]], population, request.as_published, remarks
+        table.loc[: days[-1]], population, inputs.as_published, remarks
     )
     stale_days = _stale_days(protected, days[-1], remarks)
     calendar = _on_calendar(mobility, days)
@@ -109,10 +109,12 @@ def read_country(request: Request, code: str) -> Country:
     return Country(code, sample, observed, values, remarks, derived is not None)
 
 
-def _population(request: Request, code: str, first_cases: float) -> float:
-    given = request.values(code).get("population")
+def _population(inputs: ModelInputs, code: str, first_cases: float) -> float:
+    given = inputs.values(code).get("population")
     population = (
-        given if isinstance(given, int | float) else request.dataset.fact(code, "population")
+        given
+        if isinstance(given, int | float)
+        else inputs.required_dataset().fact(code, "population")
     )
     if population is None:
         raise InputError(

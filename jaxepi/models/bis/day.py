@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxepi.core.model import Values
-from jaxepi.core.smooth import started
+from jaxepi.core.numerics.smooth import started
+from jaxepi.core.types import Values
 from jaxepi.models.bis import choice, equations
 from jaxepi.models.bis.choice import Tradeoff
 from jaxepi.models.bis.equations import People

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxepi.core.daily import on_day
+from jaxepi.core.entries import declaration_of
 from jaxepi.models.bis.day import LEAST_WEIGHT, NEARLY_NORMAL
 from jaxepi.models.bis.equations import MULTIPLE_BOUNDS, PUBLISHED_MULTIPLE, RATE_BOUNDS
 from jaxepi.models.bis.sample import NEVER
@@ -60,7 +61,7 @@ def about_tracking(model: "BIS", estimate: "Estimate", confirmed: float) -> list
 def about_estimate(model: "BIS", estimate: "Estimate", given: Mapping[str, Any]) -> list[str]:
     """Warnings that hold for every scenario of a country. `given` are the user's own values."""
     doubts = []
-    low, high = model.declaration("mobility_sensitivity").range
+    low, high = declaration_of(model, "mobility_sensitivity").range
     sensitivity = estimate.values["mobility_sensitivity"]
     if "mobility_sensitivity" not in given and not low < sensitivity < high:
         doubts.append(

@@ -10,8 +10,9 @@ import optax
 from jaxepi.core import scan
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import on_day
-from jaxepi.core.model import Model, Values
-from jaxepi.core.smooth import divide
+from jaxepi.core.model import Model
+from jaxepi.core.numerics.smooth import divide
+from jaxepi.core.types import Values
 from jaxepi.models.bis import equations
 from jaxepi.models.bis.sample import SMOOTHING_DAYS
 from jaxepi.models.parts.mobility import exponential_contacts

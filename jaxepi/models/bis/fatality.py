@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxepi.core.smooth import divide
+from jaxepi.core.numerics.smooth import divide
 
 ROWS = 500
 # Infection fatality is log-linear in age through these points (O'Driscoll et al. 2020).

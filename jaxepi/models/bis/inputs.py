@@ -8,30 +8,32 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.progress import progress
-from jaxepi.core.stacking import alike, pick, stack
-from jaxepi.core.study import Case
+from jaxepi.core.stacking import group_by_shape, stack, tree_index
 from jaxepi.models.bis import doubts
 from jaxepi.models.bis.country import Country, read_country
 from jaxepi.models.bis.estimation import ESTIMATED, Estimate, estimate_all
 from jaxepi.models.bis.model import BIS
-from jaxepi.models.request import Request
-from jaxepi.models.values import resolve
+from jaxepi.models.inputs import Baselines, ModelInputs, each_country
+from jaxepi.models.values import resolve_values
 
 FEWEST_PROJECTED_DAYS = 60
 PADDING_DAYS = 64  # samples are padded to a multiple, so that nearby cut-offs compile once
 
 
-def build(request: Request) -> list[Case]:
-    countries = request.each_country(_covered(request), lambda code: read_country(request, code))
+def build(inputs: ModelInputs) -> Baselines:
+    covered, notes = _covered(inputs)
+    countries, left_out = each_country(inputs, covered, lambda code: read_country(inputs, code))
     last = max(country.last_date for country in countries)
-    end = _end(request, last)
-    request.notes += _horizon_notes(last, end)
-    models = [country.model(end, last.year, request.as_published) for country in countries]
+    end = _end(inputs, last)
+    notes += _horizon_notes(last, end)
+    models = [country.model(end, last.year, inputs.as_published) for country in countries]
     given = [
-        _given(model, request, country.code)
+        _given(model, inputs, country.code)
         for model, country in zip(models, countries, strict=True)
     ]
     models = [model.replace(values) for model, values in zip(models, given, strict=True)]
@@ -40,13 +42,14 @@ def build(request: Request) -> list[Case]:
             raise InputError(doubts.loss_year_outside(model))
     with progress("Estimating"):
         estimates = estimate_models(models, given)
-    return [_case(*parts) for parts in zip(countries, models, given, estimates, strict=True)]
+    cases = [_case(*parts) for parts in zip(countries, models, given, estimates, strict=True)]
+    return Baselines(cases, left_out, notes)
 
 
 def estimate_models(models: Sequence[BIS], given: Sequence[dict[str, Any]]) -> list[Estimate]:
     """Each model's estimate, in one vmapped call. Values that are `given` stay as they are."""
     estimates: dict[int, Estimate] = {}
-    for group in alike(models):
+    for group in group_by_shape(models):
         longest = max(int(models[i].sample.last_day) for i in group) + 1
         bounds = {
             name: np.array([_bounds(models[i], name, given[i]) for i in group])
@@ -54,31 +57,32 @@ def estimate_models(models: Sequence[BIS], given: Sequence[dict[str, Any]]) -> l
         }
         days = -(-longest // PADDING_DAYS) * PADDING_DAYS
         found = jax.device_get(estimate_all(stack([models[i] for i in group]), bounds, days))
-        estimates |= {position: pick(found, row) for row, position in enumerate(group)}
+        estimates |= {position: tree_index(found, row) for row, position in enumerate(group)}
     return [estimates[position] for position in range(len(models))]
 
 
-def _covered(request: Request) -> list[str]:
-    """The places with both cases and mobility; the others are not worth a warning each."""
-    table = request.dataset.table
+def _covered(inputs: ModelInputs) -> tuple[list[str], list[str]]:
+    """The places with both cases and mobility, and one note for all the others."""
+    table = inputs.required_dataset().table
     has = table.drop(columns="date").groupby("country").count() > 0
     usable = has.filter(["cases"]).any(axis=1) & has.filter(like="mobility").any(axis=1)
-    if not request.countries and usable.any() and not usable.all():
-        request.notes.append(f"{(~usable).sum()} places lack cases or mobility and are left out.")
-    return list(has.index[usable] if usable.any() else has.index)
+    notes = []
+    if not inputs.countries and usable.any() and not usable.all():
+        notes.append(f"{(~usable).sum()} places lack cases or mobility and are left out.")
+    return list(has.index[usable] if usable.any() else has.index), notes
 
 
-def _end(request: Request, last: datetime.date) -> datetime.date:
-    if request.days is not None:
-        return last + datetime.timedelta(request.days)
-    if request.end is None:
+def _end(inputs: ModelInputs, last: datetime.date) -> datetime.date:
+    if inputs.days is not None:
+        return last + datetime.timedelta(inputs.days)
+    if inputs.end is None:
         return datetime.date((last + datetime.timedelta(FEWEST_PROJECTED_DAYS)).year, 12, 31)
-    if request.end <= last:
+    if inputs.end <= last:
         raise InputError(
-            f"--end {request.end} leaves nothing to project: the data run to {last}. "
+            f"--end {inputs.end} leaves nothing to project: the data run to {last}. "
             "Choose a later --end, or cut the data with --until."
         )
-    return request.end
+    return inputs.end
 
 
 def _horizon_notes(last: datetime.date, end: datetime.date) -> list[str]:
@@ -90,10 +94,10 @@ def _horizon_notes(last: datetime.date, end: datetime.date) -> list[str]:
     return notes
 
 
-def _given(model: BIS, request: Request, code: str) -> dict[str, Any]:
+def _given(model: BIS, inputs: ModelInputs, code: str) -> dict[str, Any]:
     """The user's values, which the estimation must respect."""
     try:
-        values = resolve(model, request.values(code))
+        values = resolve_values(model, inputs.values(code))
         model.replace(values)
     except InputError:
         return {}  # `prepare` meets the same fault next, and can say where it was written
@@ -104,7 +108,7 @@ def _bounds(model: BIS, name: str, given: dict[str, Any]) -> tuple[float, float]
     value = model.get(name)
     if name in given and not isinstance(value, Daily):
         return value, value
-    return model.declaration(name).range
+    return declaration_of(model, name).range
 
 
 def _case(country: Country, model: BIS, given: dict[str, Any], estimate: Estimate) -> Case:

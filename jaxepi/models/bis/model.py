@@ -10,12 +10,14 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from jaxepi.core import hooks
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
+from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import option, parameter
 from jaxepi.core.scenario import Scenario
+from jaxepi.core.types import Values
 from jaxepi.models.bis import day as daily
 from jaxepi.models.bis import doubts
 from jaxepi.models.bis.sample import Sample, synthetic_sample
@@ -154,14 +156,6 @@ class BIS(Model):
             lambda model: model.noise, self, Daily(jax.random.normal(key, (self.days,)))
         )
 
-    def prepared(self, observed: Any, seed: int) -> Self:
-        if observed is not None:
-            raise InputError(
-                "A BIS object already holds its data. To estimate from others, give the model's "
-                'name, as in simulate("bis", data=..., set={...}).'
-            )
-        return self
-
     def with_sample(self, sample: Sample) -> Self:
         """A copy with other data and the same parameters."""
         return eqx.tree_at(lambda model: model.sample, self, sample)
@@ -207,3 +201,13 @@ class BIS(Model):
 
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
         return doubts.about_run(self, summary, paths)
+
+
+@hooks.with_data.register(BIS)
+def _refuse_other_data(model: BIS, observed: object, seed: int) -> BIS:
+    if observed is not None:
+        raise InputError(
+            "A BIS object already holds its data. To estimate from others, give the model's "
+            'name, as in simulate("bis", data=..., set={...}).'
+        )
+    return model

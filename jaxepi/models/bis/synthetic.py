@@ -8,7 +8,7 @@ import pandas as pd
 
 from jaxepi.core import scan
 from jaxepi.core.daily import Daily
-from jaxepi.core.stacking import pick, stack
+from jaxepi.core.stacking import stack, tree_index
 from jaxepi.models.bis import fatality
 from jaxepi.models.bis.model import BIS
 from jaxepi.models.bis.sample import make_sample
@@ -43,7 +43,7 @@ def synthetic_countries(seed: int = 0) -> pd.DataFrame:
     random = np.random.default_rng(seed)
     models = [_true_model(place, random) for place in PLACES.values()]
     paths = jax.device_get(jax.jit(jax.vmap(_reported))(stack(models)))
-    tables = [_observed(name, pick(paths, row), random) for row, name in enumerate(PLACES)]
+    tables = [_observed(name, tree_index(paths, row), random) for row, name in enumerate(PLACES)]
     return pd.concat(tables, ignore_index=True)
 
 

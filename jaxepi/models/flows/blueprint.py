@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxepi.core.errors import unknown
+from jaxepi.core.errors import unknown_name
 from jaxepi.core.parameters import Parameter
 from jaxepi.models.flows.expression import Node
 
@@ -154,7 +154,7 @@ class Blueprint:
         for axis, labels in self.strata.items():
             if label in labels:
                 return axis
-        raise unknown("group", label, [x for labels in self.strata.values() for x in labels])
+        raise unknown_name("group", label, [x for labels in self.strata.values() for x in labels])
 
     def mask(self, label: str) -> np.ndarray:
         """1 for this group, 0 for the others of its stratum."""

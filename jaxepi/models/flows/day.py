@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from jaxepi.core.model import Values
-from jaxepi.core.smooth import divide, started
+from jaxepi.core.numerics.smooth import divide, started
+from jaxepi.core.types import Values
 from jaxepi.models.flows import dynamics, stochastic
 from jaxepi.models.flows.blueprint import R0, SCALE, Blueprint
 from jaxepi.models.flows.dynamics import Amounts, Step

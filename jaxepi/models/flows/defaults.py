@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.model import Defaults
 from jaxepi.models.flows import reporting
 from jaxepi.models.flows.blueprint import R0, Blueprint
@@ -99,7 +100,7 @@ def _parameters(model: "FlowModel", entry: Written) -> tuple[str, ...]:
     with entry.blamed():
         for name in entry.names():
             if "." not in name:  # else it belongs to a series, as `cases.delay` does
-                model.declaration(name)
+                declaration_of(model, name)
     return entry.names()
 
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 import numpy as np
 
-from jaxepi.core import smooth
+from jaxepi.core.numerics import smooth
 from jaxepi.models.flows.blueprint import Blueprint, is_matrix
 from jaxepi.models.flows.expression import Node
 from jaxepi.models.parts import economy, mobility

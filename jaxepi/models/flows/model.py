@@ -11,14 +11,16 @@ import jax
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
+from jaxepi.core import hooks
 from jaxepi.core.daily import on_day
-from jaxepi.core.errors import InputError, unknown
-from jaxepi.core.model import Defaults, Model, Tally, Values, declared_fields
+from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.model import Defaults, Model, Tally, declared_fields
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, is_traced, option
+from jaxepi.core.records import check_version
 from jaxepi.core.scenario import Scenario
+from jaxepi.core.types import Values
 from jaxepi.data.yaml_file import read_yaml
-from jaxepi.models.config import check_version
 from jaxepi.models.flows import checks, day, defaults, reading, reporting, values
 from jaxepi.models.flows.blueprint import R0, Axes, Blueprint
 from jaxepi.models.flows.written import Written
@@ -127,16 +129,6 @@ class FlowModel(Model):
             return self
         return self._with(random_key=jax.random.key_data(key).astype(float))
 
-    def prepared(self, observed: "pd.DataFrame | None", seed: int) -> Self:
-        """This model with its seed, and with the data series that its parameters follow."""
-        model = self._with(random_key=np.array([0.0, seed])) if seed else self
-        if observed is None or not self.blueprint.series:
-            return model
-        return model.replace(values.following(self, observed))
-
-    def ready_for(self, values: Mapping[str, Any]) -> Self:
-        return self._with(steps_needed=self.replace(values).steps_needed)
-
     def labels(self) -> Mapping[str, tuple[str, ...]]:
         return {**self.blueprint.strata, "regime": self.blueprint.regimes}
 
@@ -205,7 +197,7 @@ class FlowModel(Model):
         groups = self.blueprint.strata[vaccination.axis] if vaccination and vaccination.axis else ()
         for name in self.priority:
             if name not in groups:
-                raise unknown("group in priority:", name, groups)
+                raise unknown_name("group in priority:", name, groups)
 
     def _declare(self, declaration: Written, axes_at: Mapping[str, Axes] | None = None) -> None:
         """Only ever called on an object that nobody else has seen yet."""
@@ -235,3 +227,19 @@ class FlowModel(Model):
         self._store("steps_needed", checks.check(self))
         plan.scenarios, variants = values.scenarios(self, declaration["scenarios"])
         self._store("steps_needed", max([self.steps_needed, *map(checks.check, variants)]))
+
+
+@hooks.with_data.register(FlowModel)
+def _with_seed_and_series(
+    model: FlowModel, observed: "pd.DataFrame | None", seed: int
+) -> FlowModel:
+    """The model with its seed, and with the data series that its parameters follow."""
+    seeded = model._with(random_key=np.array([0.0, seed])) if seed else model
+    if observed is None or not model.blueprint.series:
+        return seeded
+    return seeded.replace(values.following(model, observed))
+
+
+@hooks.with_steps_for.register(FlowModel)
+def _with_steps_for(model: FlowModel, values: Mapping[str, object]) -> FlowModel:
+    return model._with(steps_needed=model.replace(values).steps_needed)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from jaxepi.core.daily import Daily
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.parameters import Parameter
 from jaxepi.models.flows import expression
 from jaxepi.models.flows.blueprint import Axes, Blueprint, is_matrix
@@ -90,7 +90,7 @@ class Names:
         for key, entry in entries.items():
             if not key.lstrip("-")[:1].isdecimal():
                 known = [label for labels in strata.values() for label in labels]
-                raise entry.error(unknown("key", key, [*known, "value", "daily", "series"]))
+                raise entry.error(unknown_name("key", key, [*known, "value", "daily", "series"]))
         return self.axes_of(next(iter(entries.values())), strata) if entries else ()
 
     def tree(self, entry: Written, known: Collection[str]) -> Node:
@@ -133,7 +133,7 @@ class Names:
         if name not in known:
             if name in self.plan.places or name in ("N", "t"):
                 raise entry.error(f"'{name}' cannot be used in {entry.path}. Remove it.")
-            raise entry.error(unknown("name", name, known))
+            raise entry.error(unknown_name("name", name, known))
         if name in self.plan.parameters and is_matrix(self.plan.parameters[name]):
             raise entry.error(f"{name} is a matrix. Use it as in mix(I / N, {name}).")
         return expression.name(name)
@@ -164,7 +164,7 @@ class Names:
         """The call with its ordinary arguments, and those that name a stratum or a matrix."""
         function = str(node.value)
         if function not in FUNCTIONS:
-            raise unknown("function", function, FUNCTIONS)
+            raise unknown_name("function", function, FUNCTIONS)
         fewest, most, _ = FUNCTIONS[function]
         if not fewest <= len(node.args) <= most:
             wanted = fewest if fewest == most else f"{fewest} to {most}"
@@ -178,7 +178,7 @@ class Names:
         extra = node.args[1:]
         for argument in extra:
             if argument.kind != "name" or argument.value not in known:
-                raise unknown(kind, argument.value, known)
+                raise unknown_name(kind, argument.value, known)
         if function == "mix" and not extra:
             own = [f"{axis}_contacts" for axis in self.plan.strata]
             extra = tuple(expression.name(name) for name in own if name in matrices)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from jaxepi.core.errors import unknown
+from jaxepi.core.errors import unknown_name
 from jaxepi.models.catalog import MODELS
 from jaxepi.models.flows import expression, policies, transmission
 from jaxepi.models.flows.blueprint import R0, Axes, Blueprint, Compartment, End, Flow
@@ -103,7 +103,7 @@ def _parameters(names: Names, section: Written, strata: Mapping[str, Written]) -
     for axis, stratum in strata.items():
         for name, value in stratum["parameters"].entries("{gamma: [0.2, 0.1]}").items():
             if name not in entries:
-                raise value.error(unknown("parameter", name, entries))
+                raise value.error(unknown_name("parameter", name, entries))
             by_stratum[name] = (value, axis)
     for name, entry in entries.items():
         if isinstance(entry.value, str):

@@ -6,9 +6,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Tally, Values
+from jaxepi.core.model import Tally
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.outputs import Output
-from jaxepi.core.smooth import divide
+from jaxepi.core.types import Values
 from jaxepi.models.flows import day
 from jaxepi.models.flows.blueprint import Blueprint
 from jaxepi.models.flows.evaluate import scope_of

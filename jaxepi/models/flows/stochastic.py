@@ -10,7 +10,7 @@ from jax.flatten_util import ravel_pytree
 from jaxtyping import PRNGKeyArray
 
 from jaxepi.core.errors import InputError
-from jaxepi.core.smooth import divide
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.models.flows import dynamics
 from jaxepi.models.flows.blueprint import Blueprint
 from jaxepi.models.flows.dynamics import Amounts, Step

@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from jaxepi.core.daily import Daily
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.entries import declaration_of, shape_of
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import MOST_DAYS
+from jaxepi.core.records import jsonable
 from jaxepi.core.scenario import BASELINE
-from jaxepi.core.study import plain
 from jaxepi.models.flows.written import Written
-from jaxepi.models.values import resolve
+from jaxepi.models.values import resolve_values
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
 
 def accepted(model: "FlowModel", name: str, written: Any) -> Any:
     """A written value as the model stores it."""
-    declared, shape = model.declaration(name), model.shape_of(name)
+    declared, shape = declaration_of(model, name), shape_of(model, name)
     if not isinstance(written, Mapping):
         value = model._dates_as_days(written) if declared.unit == "day" else written
         return declared.accept(name, value, shape)
@@ -30,7 +31,7 @@ def accepted(model: "FlowModel", name: str, written: Any) -> Any:
         return declared.accept(name, _by_label(model, name, written, labels), shape)
     # A path must reach its last given day, since the run may later be made longer.
     long_enough = model._with(days=min(_last_day(model, written) + 1, MOST_DAYS))
-    resolved = resolve(long_enough, {name: written})
+    resolved = resolve_values(long_enough, {name: written})
     if name not in resolved:
         raise InputError(f"{name} needs a value for each of {', '.join(labels)}.")
     return declared.accept(name, resolved[name], shape)
@@ -55,7 +56,7 @@ def _last_day(model: "FlowModel", knots: Mapping[Any, Any]) -> int:
 
 
 def changed(model: "FlowModel", written: Mapping[str, Any]) -> "FlowModel":
-    return model.replace(resolve(model, written))
+    return model.replace(resolve_values(model, written))
 
 
 def scenarios(model: "FlowModel", section: Written) -> tuple[dict[str, Any], list["FlowModel"]]:
@@ -64,7 +65,9 @@ def scenarios(model: "FlowModel", section: Written) -> tuple[dict[str, Any], lis
     for name, entry in section.entries("{closed: {beta: 0.2}}").items():
         if name in (BASELINE, "all"):
             raise entry.error(f"'{name}' cannot name a scenario. Choose another name.")
-        changes = {key: plain(value.value) for key, value in entry.entries("{beta: 0.2}").items()}
+        changes = {
+            key: jsonable(value.value) for key, value in entry.entries("{beta: 0.2}").items()
+        }
         meaning = str(changes.pop("meaning", ""))
         with entry.blamed():
             variants.append(changed(model, changes))
@@ -79,7 +82,9 @@ def following(model: "FlowModel", observed: "pd.DataFrame") -> dict[str, Daily]:
     for name, series in model.blueprint.series.items():
         if series not in observed:
             place = model.blueprint.places[name]
-            raise InputError(f"{place}: {unknown('series in the data', series, observed.columns)}")
+            raise InputError(
+                f"{place}: {unknown_name('series in the data', series, observed.columns)}"
+            )
         reports = observed[series].dropna()
         dated = reports.index.dtype.kind == "M"
         days = [model.day_of(when) for when in reports.index] if dated else reports.index

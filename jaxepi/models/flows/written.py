@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.data.yaml_file import line_of
 
 
@@ -70,7 +70,7 @@ class Written:
         """This mapping, once it has all the `needed` keys and no unknown one."""
         for key, entry in self.entries("{" + ": …, ".join(list(known)[:3]) + ": …}").items():
             if key not in known:
-                raise entry.error(unknown("key", key, known))
+                raise entry.error(unknown_name("key", key, known))
         for key in needed:
             if not self[key]:
                 raise self.error(f"{self._title} needs `{key}`. Add it.")
@@ -90,7 +90,7 @@ class Written:
     def among(self, kind: str, known: Collection[str]) -> tuple[str, ...]:
         for name in self.names():
             if name not in known:
-                raise self.error(unknown(kind, name, known))
+                raise self.error(unknown_name(kind, name, known))
         return self.names()
 
     def flag(self) -> bool | None:

@@ -4,8 +4,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import jax.numpy as jnp
 
-from jaxepi.core.model import Values
-from jaxepi.core.smooth import started
+from jaxepi.core.numerics.smooth import started
+from jaxepi.core.types import Values
 from jaxepi.models.parts.economy import output_loss_pct
 
 if TYPE_CHECKING:

@@ -1,52 +1,53 @@
 """From recent deaths and cases to a fitted forecaster for each country."""
 
+import dataclasses
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
-from jaxepi.core.study import Case
 from jaxepi.models.forecaster.equations import WEEK
 from jaxepi.models.forecaster.model import Forecaster
 from jaxepi.models.forecaster.reports import DAYS
 from jaxepi.models.forecaster.window import SERIES, daily_counts
-from jaxepi.models.request import Request
-from jaxepi.models.values import resolve
+from jaxepi.models.inputs import Baselines, ModelInputs, beside_data, each_country
+from jaxepi.models.values import resolve_values
 
 DAYS_AHEAD = 4 * WEEK
 SILENT_DAYS, SILENT_AFTER = 2 * WEEK, 100  # no report for this long, after a month with this many
 
 
-def build(request: Request) -> list[Case]:
-    if not request.sources and not request.countries:
-        request.notes.append("Without --data, the forecaster runs a synthetic epidemic.")
-        return request.cases_of(Forecaster())
-    table = request.dataset.table
-    covered = table["country"][table.filter(SERIES).notna().any(axis=1)].unique()
+def build(inputs: ModelInputs) -> Baselines:
     model = Forecaster()
-    return request.each_country(
-        sorted(covered) or request.dataset.countries, lambda code: _case(model, request, code)
-    )
+    if inputs.dataset is None and not inputs.countries:
+        note = "Without --data, the forecaster runs a synthetic epidemic."
+        return dataclasses.replace(beside_data(model, inputs), notes=[note])
+    dataset = inputs.required_dataset()
+    reported = dataset.table.filter(SERIES).notna().any(axis=1)
+    covered = sorted(dataset.table["country"][reported].unique()) or dataset.countries
+    cases, left_out = each_country(inputs, covered, lambda code: _case(model, inputs, code))
+    return Baselines(cases, left_out)
 
 
-def _case(model: Forecaster, request: Request, country: str) -> Case:
-    request.dataset.check_covers(country)
-    series = request.dataset.series(country)
+def _case(model: Forecaster, inputs: ModelInputs, country: str) -> Case:
+    inputs.required_dataset().check_covers(country)
+    series = inputs.required_dataset().series(country)
     counts = daily_counts(series)
     first, last = counts.index[0].date(), counts.index[-1].date()
-    if request.end is not None and request.end < last:
-        raise InputError(f"--end {request.end} is before the data end, on {last}. Use --until.")
-    values: dict[str, Any] = {"first_date": first, "days": DAYS + (request.days or DAYS_AHEAD)}
-    if request.end is not None:
-        values["days"] = request.horizon(first, DAYS)
+    if inputs.end is not None and inputs.end < last:
+        raise InputError(f"--end {inputs.end} is before the data end, on {last}. Use --until.")
+    values: dict[str, Any] = {"first_date": first, "days": DAYS + (inputs.days or DAYS_AHEAD)}
+    if inputs.end is not None:
+        values["days"] = inputs.horizon(first, DAYS)
     notes = _notes(counts)
-    if population := request.dataset.fact(country, "population"):
+    if population := inputs.required_dataset().fact(country, "population"):
         values["population"] = population
-    elif "population" not in request.values(country):
+    elif "population" not in inputs.values(country):
         notes += (f"total_loss_pct assumes {model.population:,.0f} people. Set population.",)
     model = model.replace(values)
-    model = model.replace(resolve(model, request.values(country))).fitted_to(counts)
+    model = model.replace(resolve_values(model, inputs.values(country))).fitted_to(counts)
     observed = series.loc[counts.index[0] : counts.index[-1]].filter(SERIES)
     return Case(model, country, observed, notes=notes, warnings=_doubts(counts))
 

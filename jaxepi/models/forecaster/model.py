@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.daily import Daily
-from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
+from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import parameter
 from jaxepi.core.scenario import Scenario
+from jaxepi.core.types import Values
 from jaxepi.data.forecasts import LEVELS
 from jaxepi.models.forecaster import equations, smoother
 from jaxepi.models.forecaster.equations import SHOCKS, WEEK

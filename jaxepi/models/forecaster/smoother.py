@@ -14,7 +14,8 @@ from jax.scipy.special import ndtri
 
 from jaxepi.core import scan
 from jaxepi.core.daily import Daily
-from jaxepi.core.model import Model, Values
+from jaxepi.core.model import Model
+from jaxepi.core.types import Values
 from jaxepi.models.forecaster.equations import SHOCKS, WEEK
 from jaxepi.models.forecaster.reports import DAYS, WEEKS, Reports
 from jaxepi.models.forecaster.window import SERIES, Window

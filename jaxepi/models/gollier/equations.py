@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxepi.core.smooth import above_ratio, divide, mix
+from jaxepi.core.numerics.smooth import above_ratio, divide, matvec
 from jaxepi.models.parts.economy import idle_share, output_loss_pct
 from jaxepi.models.parts.lockdown import Regime, next_regime
 from jaxepi.models.parts.vaccination import roll_out
@@ -69,7 +69,7 @@ def infection_risk(model: "Gollier", infected: ByAge, lockdown: ByAge) -> ByAge:
     unaware = model.confined_contagion * lockdown + model.working_contagion * (1 - lockdown)
     asymptomatic = model.asymptomatic_share
     contagion = model.quarantined_contagion * (1 - asymptomatic) + unaware * asymptomatic
-    exposure = mix(model.contacts, contagion * infected) * (1 - lockdown)
+    exposure = matvec(model.contacts, contagion * infected) * (1 - lockdown)
     # Dividing last makes XLA compute the risk once, not again for each compartment that uses it.
     return jnp.minimum(exposure, model.population) / model.population
 

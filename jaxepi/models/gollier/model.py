@@ -7,12 +7,13 @@ from typing import Any, ClassVar
 import numpy as np
 
 from jaxepi.core.daily import on_day
-from jaxepi.core.errors import InputError, unknown
-from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
+from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.model import Defaults, Model, Tally, days_option
+from jaxepi.core.numerics.smooth import started
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import option, parameter
 from jaxepi.core.scenario import Scenario
-from jaxepi.core.smooth import started
+from jaxepi.core.types import Values
 from jaxepi.models.gollier import equations, trade
 from jaxepi.models.gollier.scenarios import SCENARIOS
 from jaxepi.models.parts.economy import lives_loss_pct
@@ -167,7 +168,7 @@ class Gollier(Model):
             raise InputError("classes needs at least one name, and no name twice.")
         for name in self.priority:
             if name not in self.classes:
-                raise unknown("class in priority:", name, self.classes)
+                raise unknown_name("class in priority:", name, self.classes)
         if len(set(self.priority)) < len(self.priority):
             raise InputError("priority names a class twice. List each once.")
         first = on_day(self, 0)

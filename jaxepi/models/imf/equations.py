@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxepi.core.model import Values
-from jaxepi.core.smooth import above, divide, started
+from jaxepi.core.numerics.smooth import above, divide, started
+from jaxepi.core.types import Values
 from jaxepi.models.parts.economy import mobility_share_lost, output_loss_pct
 from jaxepi.models.parts.mobility import power_contacts
 from jaxepi.models.parts.vaccination import roll_out

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
-from jaxepi.core.study import Case
 
 LAST_YEAR = 2025
 YEARS_OF_SCARS = 3

@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.core.study import Case
 from jaxepi.models.imf import countries, elasticity, records
 from jaxepi.models.imf.fitting import FREE
 from jaxepi.models.imf.model import IMF
 from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PAPER, PRESETS, STARTING_GUESS
-from jaxepi.models.request import Request
+from jaxepi.models.inputs import Baselines, ModelInputs, each_country
 
 if TYPE_CHECKING:
     from jaxepi.data.dataset import Dataset
@@ -36,9 +36,21 @@ STYLISED = (
 )
 
 
-def build(request: Request) -> list[Case]:
-    cases = _cases(request)
-    return [_as_printed(case) for case in cases] if request.as_published else cases
+def build(inputs: ModelInputs) -> Baselines:
+    left_out: dict[str, str] = {}
+    if inputs.dataset is None and set(inputs.countries) <= set(PRESETS):
+        cases = [_preset_case(inputs, country) for country in inputs.countries or ["US"]]
+    else:
+        dataset = inputs.required_dataset()
+        covered = (
+            [] if inputs.countries else [c for c in dataset.countries if _is_covered(dataset, c)]
+        )
+        cases, left_out = each_country(
+            inputs, covered or dataset.countries, lambda c: _case(inputs, c)
+        )
+    if inputs.as_published:
+        cases = [_as_printed(case) for case in cases]
+    return Baselines(cases, left_out)
 
 
 def _as_printed(case: Case) -> Case:
@@ -47,25 +59,9 @@ def _as_printed(case: Case) -> Case:
     return dataclasses.replace(case, alternatives=tuple(map(_as_printed, case.alternatives)))
 
 
-def _cases(request: Request) -> list[Case]:
-    if _wants_presets(request):
-        return [_preset_case(request, country) for country in request.countries or ["US"]]
-    dataset = request.dataset
-    covered = [] if request.countries else [c for c in dataset.countries if _is_covered(dataset, c)]
-    return request.each_country(covered or dataset.countries, lambda c: _case(request, c))
-
-
-def _wants_presets(request: Request) -> bool:
-    if request.sources or not request.countries:
-        return not request.sources
-    from jaxepi.data.download import cached_sources
-
-    return set(request.countries) <= set(PRESETS) and not cached_sources()
-
-
-def _preset_case(request: Request, country: str) -> Case:
+def _preset_case(inputs: ModelInputs, country: str) -> Case:
     model = IMF.preset(country)
-    model = model.replace(countries.economy(country), days=request.horizon(FIRST_DATE, model.days))
+    model = model.replace(countries.economy(country), days=inputs.horizon(FIRST_DATE, model.days))
     return Case(model, country, notes=(STYLISED,))
 
 
@@ -74,8 +70,8 @@ def _is_covered(dataset: "Dataset", country: str) -> bool:
     return "deaths" in names and bool(names & {"mobility", *records.PLACES.values()})
 
 
-def _case(request: Request, country: str) -> Case:
-    dataset, given = request.dataset, request.values(country)
+def _case(inputs: ModelInputs, country: str) -> Case:
+    dataset, given = inputs.required_dataset(), inputs.values(country)
     dataset.check_covers(country)
     series = dataset.series(country)
     dates = _record_dates(series)
@@ -89,7 +85,7 @@ def _case(request: Request, country: str) -> Case:
     values |= _mobility(places, dates)
     values |= _vaccination(series, dates, values["population"], given, warnings)
     usual_days = max((LAST_DATE - FIRST_DATE).days + 1, len(dates) + LEAST_PROJECTION_DAYS)
-    model = IMF(**values, projection_day=len(dates), days=request.horizon(FIRST_DATE, usual_days))
+    model = IMF(**values, projection_day=len(dates), days=inputs.horizon(FIRST_DATE, usual_days))
     case = Case(
         _with_room_for_record(model),
         country,

@@ -9,8 +9,8 @@ import numpy as np
 
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Values
 from jaxepi.core.parameters import is_traced
+from jaxepi.core.types import Values
 from jaxepi.models.imf.presets import SEED
 
 if TYPE_CHECKING:

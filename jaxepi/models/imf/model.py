@@ -1,19 +1,23 @@
 """The IMF model's parameters. The defaults are the paper's United States."""
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from math import inf
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import equinox as eqx
 import numpy as np
 
+from jaxepi.core import hooks
+from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
-from jaxepi.core.errors import unknown
-from jaxepi.core.model import Defaults, Model, Tally, Values, days_option
+from jaxepi.core.entries import declaration_of, written_declaration
+from jaxepi.core.errors import unknown_name
+from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, option, parameter
 from jaxepi.core.scenario import Scenario
+from jaxepi.core.types import Values
 from jaxepi.models.imf import equations, fitting, lineage
 from jaxepi.models.imf.outputs import GROUP, OUTPUTS, VARIANT
 from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PRESETS, PROJECTION_DATE, day_number
@@ -24,6 +28,9 @@ from jaxepi.models.parts.units import POSITIVE, SHARE
 
 MOBILITY = (-1.0, 3.0)
 US = PRESETS["US"]
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class IMF(Model):
@@ -126,7 +133,7 @@ class IMF(Model):
     def preset(cls, country: str) -> Self:
         """The paper's "GB", "US" or "BR", on stylised paths of mobility and vaccination."""
         if country not in PRESETS:
-            raise unknown("preset", country, PRESETS)
+            raise unknown_name("preset", country, PRESETS)
         return cls(**PRESETS[country])
 
     def initial_state(self) -> equations.State:
@@ -182,12 +189,6 @@ class IMF(Model):
             match=fitting.MATCH,
         )
 
-    def declaration(self, name: str) -> Parameter:
-        declared = super().declaration(name)
-        return dataclasses.replace(
-            declared, typical=fitting.typical(self, name) or declared.typical
-        )
-
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
         doubts = []
         if summary["peak_icu_share"] > 1 and np.any(on_day(self, 0).strain_fatality_rise):
@@ -207,12 +208,6 @@ class IMF(Model):
             )
         return doubts
 
-    def joint_tables(self, cases: Any, paths: Any) -> Mapping[str, Any]:
-        from jaxepi.models.imf.gdp import gdp_losses
-
-        table = gdp_losses(cases, paths)
-        return {"gdp.csv": table} if len(table) else {}
-
     def __post_init__(self) -> None:
         self._store("variants", Option(()).accept("variants", self.variants))
         for name, value in lineage.defaults_by_variant(self).items():
@@ -221,3 +216,19 @@ class IMF(Model):
 
     def _to_reshape(self, old_labels: Mapping[str, tuple[str, ...]]) -> Values:
         return lineage.carried_over(self, old_labels["variant"], self.variants)
+
+
+@declaration_of.register(IMF)
+def _with_typical_range(model: IMF, name: str) -> Parameter:
+    declared = written_declaration(model, name)
+    return dataclasses.replace(declared, typical=fitting.typical(model, name) or declared.typical)
+
+
+@hooks.study_tables.register(IMF)
+def _gdp_table(
+    model: IMF, cases: Sequence[Case], paths: "pd.DataFrame"
+) -> "Mapping[str, pd.DataFrame]":
+    from jaxepi.models.imf.gdp import gdp_losses
+
+    table = gdp_losses(cases, paths)
+    return {"gdp.csv": table} if len(table) else {}

@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.scan import outcome
-from jaxepi.core.smooth import divide
 
 if TYPE_CHECKING:
     from jaxepi.models.imf.model import IMF

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from jaxepi.core.smooth import above_ratio
+from jaxepi.core.numerics.smooth import above_ratio
 
 
 class Regime(NamedTuple):

@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from jaxepi.core.smooth import power
+from jaxepi.core.numerics.smooth import power
 
 
 def exponential_contacts(mobility: Any, sensitivity: Any) -> Array:

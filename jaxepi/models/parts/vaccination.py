@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from jaxepi.core.smooth import mix
+from jaxepi.core.numerics.smooth import matvec
 
 
 def roll_out(
@@ -25,5 +25,5 @@ def roll_out(
     rank = np.full(eligible.shape[0], np.inf)
     rank[list(order)] = np.arange(len(order))
     served_first = (rank[None, :] < rank[:, None]).astype(float)
-    given = jnp.clip(doses - mix(served_first, eligible), 0.0, eligible)
+    given = jnp.clip(doses - matvec(served_first, eligible), 0.0, eligible)
     return given if np.isfinite(rank).all() else given * np.isfinite(rank)

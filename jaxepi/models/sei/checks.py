@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from jaxepi.core.daily import Daily, on_day
-from jaxepi.core.errors import InputError, unknown
+from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.models.sei import stages
 from jaxepi.models.sei.defects import DEFECTS
 from jaxepi.models.sei.economy import annual_output
@@ -55,7 +55,7 @@ def _check_settings(model: Parameters) -> None:
             raise InputError(f"{axis} needs at least one name, and no name twice.")
     for name in model.corrected:
         if name not in DEFECTS:
-            raise unknown("defect in corrected:", name, DEFECTS)
+            raise unknown_name("defect in corrected:", name, DEFECTS)
     if not isinstance(model.step_days, int | float) or not 1 <= model.step_days <= 366:
         raise InputError(f"step_days must be a number from 1 to 366, not {model.step_days!r}.")
     for name in FIXED:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 
-from jaxepi.core.model import Values
+from jaxepi.core.types import Values
 from jaxepi.models.parts.economy import output_loss_pct
 from jaxepi.models.sei import economy, timeline
 from jaxepi.models.sei.parameters import Parameters

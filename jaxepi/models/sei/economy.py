@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxepi.core.smooth import divide
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.models.sei.measures import at_least, at_most
 from jaxepi.models.sei.parameters import Parameters
 from jaxepi.models.sei.timeline import Shock, per_step, shock_at, steps_per_year

@@ -10,8 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxepi.core.model import Values
-from jaxepi.core.smooth import divide, started
+from jaxepi.core.numerics.smooth import divide, started
+from jaxepi.core.types import Values
 from jaxepi.models.sei import hospitals, measures, mixing, stages
 from jaxepi.models.sei.measures import Measures, at_least, at_most
 from jaxepi.models.sei.parameters import Parameters

@@ -3,8 +3,8 @@
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxepi.core.incomplete_beta import beta_excess
-from jaxepi.core.smooth import divide
+from jaxepi.core.numerics.incomplete_beta import beta_excess
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.models.sei.measures import at_least, at_most
 from jaxepi.models.sei.parameters import Parameters
 from jaxepi.models.sei.stages import EPSILON, group_fatality, group_hospitalisation, pooled

@@ -2,32 +2,28 @@
 
 import dataclasses
 from pathlib import Path
-from typing import Any
 
-from jaxepi.core.checksum import checksum
+from jaxepi.core.arguments import checksum
 from jaxepi.core.errors import InputError
-from jaxepi.core.study import Case
-from jaxepi.models.request import Request
+from jaxepi.models.inputs import Baselines, ModelInputs, beside_data
 from jaxepi.models.sei.files.folder import FILES, read_folder
 from jaxepi.models.sei.model import SEI
 
 
-def build(request: Request) -> list[Case]:
-    folders = [_folder_of(source) for source in request.sources]
-    model = _model([folder for folder in dict.fromkeys(folders) if folder], request)
-    # The copy shares the lists that collect notes and warnings.
-    series = [source for source, folder in zip(request.sources, folders, strict=True) if not folder]
-    rest = dataclasses.replace(request, sources=tuple(series))
-    cases = rest.cases_of(model)
-    if len(cases) > 1:
+def build(inputs: ModelInputs) -> Baselines:
+    if len(inputs.folders) > 1:
+        first, second = inputs.folders[:2]
+        raise InputError(f"{first} and {second} each describe a country. Give one of them.")
+    baselines = _from_folder(inputs) if inputs.folders else _synthetic(inputs)
+    if len(baselines.cases) > 1:
         raise InputError(
-            f"The SEI model describes one country, but the data cover {len(cases)}. "
+            f"The SEI model describes one country, but the data cover {len(baselines.cases)}. "
             "Choose one with --country."
         )
-    return cases
+    return baselines
 
 
-def _folder_of(source: Any) -> Path | None:
+def folder_of(source: object) -> Path | None:
     """The folder of the original's files that `source` is, or is one of."""
     if not isinstance(source, str | Path):
         return None
@@ -37,23 +33,21 @@ def _folder_of(source: Any) -> Path | None:
     return path if any((path / name).is_file() for name in FILES) else None
 
 
-def _model(folders: list[Path], request: Request) -> SEI:
-    if len(folders) > 1:
-        raise InputError(
-            f"{folders[0]} and {folders[1]} each describe a country. Give one of them."
-        )
-    if not folders:
-        request.notes.append(
-            f"This is a synthetic country. For a real one, give --data a folder with {FILES[0]} "
-            "and the original's other files."
-        )
-        return SEI(as_published=request.as_published)
-    model, files, warnings = read_folder(folders[0], as_published=request.as_published)
-    request.checksums |= {str(f): checksum(f) for f in files}
-    request.warnings += warnings
-    if request.as_published and len(model.variants) > 1:
-        request.warnings.append(
+def _synthetic(inputs: ModelInputs) -> Baselines:
+    note = (
+        f"This is a synthetic country. For a real one, give --data a folder with {FILES[0]} "
+        "and the original's other files."
+    )
+    baselines = beside_data(SEI(as_published=inputs.as_published), inputs)
+    return dataclasses.replace(baselines, notes=[note])
+
+
+def _from_folder(inputs: ModelInputs) -> Baselines:
+    model, files, warnings = read_folder(inputs.folders[0], as_published=inputs.as_published)
+    if inputs.as_published and len(model.variants) > 1:
+        warnings.append(
             "With several variants the original loses and gains people. jaxepi conserves them "
             "even with --as-published, so its figures differ."
         )
-    return model
+    checksums = {str(file): checksum(file) for file in files}
+    return dataclasses.replace(beside_data(model, inputs), warnings=warnings, checksums=checksums)

@@ -10,8 +10,8 @@ import numpy as np
 from jax.scipy.special import digamma
 from jaxtyping import Array, Float
 
-from jaxepi.core.incomplete_beta import beta_tail
-from jaxepi.core.smooth import divide
+from jaxepi.core.numerics.incomplete_beta import beta_tail
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.models.sei.measures import Measures, at_least, at_most
 from jaxepi.models.sei.parameters import Parameters
 from jaxepi.models.sei.stages import EPSILON, pooled

@@ -1,11 +1,13 @@
 """The SEI model as the tools see it: a day, its outputs and its accounts."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
-from jaxepi.core.model import Defaults, Tally, Values
+from jaxepi.core import hooks
+from jaxepi.core.model import Defaults, Tally
 from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import Scenario
+from jaxepi.core.types import Values
 from jaxepi.models.parts.economy import lives_loss_pct
 from jaxepi.models.parts.units import PCT
 from jaxepi.models.sei import checks, coupling, equations
@@ -47,6 +49,9 @@ OUTPUTS = {
     "wage_bill": Output(MONEY, "Wages"),
     "export_demand": Output(MONEY, "Demand for exports"),
 }
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 class SEI(Parameters):
@@ -99,7 +104,9 @@ class SEI(Parameters):
     def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
         return checks.doubts(self, paths)
 
-    def extra_tables(self, paths: Any) -> Mapping[str, Any]:
-        from jaxepi.models.sei.files.outputs import original_outputs  # imports pandas
 
-        return original_outputs(self, paths)
+@hooks.case_tables.register(SEI)
+def _original_tables(model: SEI, paths: "pd.DataFrame") -> "Mapping[str, pd.DataFrame]":
+    from jaxepi.models.sei.files.outputs import original_outputs  # imports pandas
+
+    return original_outputs(model, paths)

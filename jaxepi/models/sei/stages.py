@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from jaxepi.core.smooth import divide
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.models.sei.measures import at_least, at_most
 from jaxepi.models.sei.parameters import Parameters
 

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array
 
-from jaxepi.core.smooth import divide
+from jaxepi.core.numerics.smooth import divide
 from jaxepi.models.parts.economy import DAYS_PER_YEAR
 from jaxepi.models.sei.measures import at_most, totals
 from jaxepi.models.sei.parameters import Parameters

@@ -7,8 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import Run, rows_of
+from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
-from jaxepi.core.study import Case
 from jaxepi.data.places import place_name
 from jaxepi.models.bis.sample import SMOOTHING_DAYS
 from jaxepi.report import charts

@@ -7,8 +7,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import Run, rows_of
+from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
-from jaxepi.core.study import Case
 from jaxepi.models.parts.economy import DAYS_PER_YEAR
 from jaxepi.report import charts
 from jaxepi.report.pages import Section

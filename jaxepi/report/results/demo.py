@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 from matplotlib.figure import Figure
 
-from jaxepi.core.result import Result
 from jaxepi.report.demo import COUNTRY, Demo
 from jaxepi.report.models import bis
 from jaxepi.report.pages import Section, plot
 from jaxepi.report.results.run import by_country
+from jaxepi.studies.result import Result
 
 FIGURES_EACH = 3
 

@@ -6,7 +6,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import rows_of
-from jaxepi.core.study import Case
+from jaxepi.core.case import Case
 from jaxepi.inference.calibrate import Fit
 from jaxepi.inference.solve import of_country
 from jaxepi.report import charts

@@ -8,8 +8,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import rows_of
+from jaxepi.core.case import Case
 from jaxepi.core.scenario import BASELINE
-from jaxepi.core.study import Case
 from jaxepi.data.periods import spread_daily
 from jaxepi.inference.bands import ENDINGS, REPORTED
 from jaxepi.inference.predict import Forecast

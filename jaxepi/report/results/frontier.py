@@ -8,14 +8,15 @@ from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import rows_of
 from jaxepi.core.model import Model
-from jaxepi.core.result import OK, number
 from jaxepi.core.scenario import BASELINE
+from jaxepi.core.text import format_number
 from jaxepi.policy.comparison import OPTIMIZED
 from jaxepi.policy.frontier import Frontier
 from jaxepi.report import charts
 from jaxepi.report.pages import Section
 from jaxepi.report.results import optimum
 from jaxepi.report.results.run import caption
+from jaxepi.studies.result import OK
 
 POLICIES_SHOWN = 3
 CROWDED = 0.07  # points closer than this share of the axes have one label between them
@@ -61,7 +62,7 @@ def _curve(model: Model, title: str, rows: pd.DataFrame, lives: str, output: str
     axes.margins(0.12)
     spans = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
     for group in _neighbours(best, best[[output, lives]].to_numpy() / spans):
-        ends = dict.fromkeys(map(number, group["value_of_life"].iloc[[0, -1]]))
+        ends = dict.fromkeys(map(format_number, group["value_of_life"].iloc[[0, -1]]))
         place = group[output].iloc[0], group[lives].iloc[0]
         axes.annotate("–".join(ends), place, (5, 4), textcoords="offset points", size=8)
     return charts.finish(axes)
@@ -78,4 +79,4 @@ def _neighbours(rows: pd.DataFrame, places: np.ndarray) -> Iterator[pd.DataFrame
 def _some_policies(paths: pd.DataFrame) -> dict[str, pd.DataFrame]:
     groups = list(paths[paths["policy"] == OPTIMIZED].groupby("value_of_life"))
     shown = np.unique(np.linspace(0, len(groups) - 1, POLICIES_SHOWN).astype(int))
-    return {f"life at {number(groups[i][0])}": groups[i][1] for i in shown}
+    return {f"life at {format_number(groups[i][0])}": groups[i][1] for i in shown}

@@ -8,9 +8,10 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import rows_of
+from jaxepi.core.case import Case
+from jaxepi.core.entries import declaration_of, shape_of
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Output
-from jaxepi.core.study import Case
 from jaxepi.policy.comparison import entry_columns
 from jaxepi.policy.optimize import Optimum
 from jaxepi.report import charts
@@ -53,7 +54,7 @@ def chosen_paths(
         columns = [c for c in _columns(model, name) if all(c in f for f in frames.values())]
         for column in columns[:MOST_PATH_FIGURES]:
             series = {label: frame[column] for label, frame in frames.items()}
-            unit = model.outputs().get(name, Output()).unit or model.declaration(name).unit
+            unit = model.outputs().get(name, Output()).unit or declaration_of(model, name).unit
             figures.append(charts.lines(caption(model, column)[0], unit, series))
     return figures
 
@@ -122,4 +123,4 @@ def _draw_limits(draw: Callable[..., Any], ends: Sequence[float | None]) -> None
 
 
 def _columns(model: Model, name: str) -> list[str]:
-    return list(entry_columns(model, name, np.empty(model.shape_of(name))))
+    return list(entry_columns(model, name, np.empty(shape_of(model, name))))

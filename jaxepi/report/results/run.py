@@ -8,9 +8,9 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import Run, headline_columns, rows_of
+from jaxepi.core.case import Case
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Output
-from jaxepi.core.study import Case
 from jaxepi.models.catalog import MODELS
 from jaxepi.report import charts
 from jaxepi.report.pages import Section

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from jaxepi.batch.sweep import Sweep
+from jaxepi.core.entries import declaration_of
 from jaxepi.report import charts
 from jaxepi.report.pages import Section
 from jaxepi.report.results.run import caption
@@ -52,5 +53,5 @@ def _heat_map(sweep: Sweep, figure: str, across: str, up: str) -> Figure:
 
 
 def _axis_label(sweep: Sweep, name: str) -> str:
-    unit = sweep.study.model.declaration(name).unit
+    unit = declaration_of(sweep.study.model, name).unit
     return f"{name} ({unit})" if unit else name

@@ -7,6 +7,7 @@ from scipy.special import lambertw
 
 import jaxepi
 from jaxepi import Daily, FlowModel
+from jaxepi.core import hooks
 from tests.models.flows.declared import flow, seir, sir, solved
 
 
@@ -113,7 +114,7 @@ def test_faster_rates_get_more_steps():
     model = sir(days=600)
     fast = model.replace(beta=17, gamma=4.5)
     assert fast.steps_a_day >= 8 * model.steps_a_day
-    assert model.ready_for({"beta": 17}).steps_a_day == fast.steps_a_day
+    assert hooks.with_steps_for(model, {"beta": 17}).steps_a_day == fast.steps_a_day
     assert jaxepi.outcome(fast)["peak_I"] == pytest.approx(292.8473, rel=1e-4)
 
 

@@ -5,7 +5,8 @@ import pytest
 
 from benchmarks import imf_numpy
 from jaxepi import IMF, Daily, InputError, trajectory
-from jaxepi.core.daily import padded
+from jaxepi.core.daily import pad_paths
+from jaxepi.core.entries import declaration_of
 from jaxepi.models.imf import equations
 
 DAYS = 700
@@ -14,7 +15,7 @@ STOCKS = ("susceptible", "infectious", "quarantined", "vaccinated", "recovered")
 
 def britain(**values):
     """Always the same shapes, so that the module compiles once."""
-    return padded(IMF.preset("GB").replace(days=DAYS, **values), DAYS)
+    return pad_paths(IMF.preset("GB").replace(days=DAYS, **values), DAYS)
 
 
 def run(model):
@@ -140,7 +141,7 @@ def test_variants_keep_their_values_by_name():
     assert str(more.date_of(more.get("arrival_day[omicron]"))) == "2021-11-20"
     assert "advantage[omicron]" not in more.defaults().free
     assert "advantage[omicron]" in more.replace(projection_day="2022-03-01").defaults().free
-    assert np.mean(more.declaration("arrival_day[omicron]").typical) == more.arrival_day[-1]
+    assert np.mean(declaration_of(more, "arrival_day[omicron]").typical) == more.arrival_day[-1]
     np.testing.assert_allclose(model.replace(variants=("wild", "third")).vaccine_escape, [0.1, 0.3])
     np.testing.assert_allclose(IMF(variants=("only",)).advantage, [0])
 

@@ -10,6 +10,7 @@ from jaxepi import SEI
 from jaxepi.batch.simulate import run_models
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import Daily
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.scan import outcome
 from jaxepi.models.sei import economy, timeline
@@ -116,7 +117,10 @@ def test_gradients_reach_from_gdp_to_the_epidemic():
 
     rng = np.random.default_rng(0)
     draws = [
-        {n: rng.uniform(*model.declaration(n).plausible(values[n])) for n in model.defaults().free}
+        {
+            n: rng.uniform(*declaration_of(model, n).plausible(values[n]))
+            for n in model.defaults().free
+        }
         for _ in range(200)
     ]
     empty = [{"initial_infected": 0, "world_prevalence": 0}, {"initial_spread": 0}]

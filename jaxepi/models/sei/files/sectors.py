@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from jaxepi.core.errors import unknown
+from jaxepi.core.errors import unknown_name
 from jaxepi.models.sei.files.entry import Entry
 from jaxepi.models.sei.files.table import read_flows
 from jaxepi.models.sei.parameters import ABOVE_ZERO, BELOW_ONE
@@ -39,7 +39,7 @@ def _behaviour(file: Entry, sectors: list[str], traded: list[str]) -> dict[str, 
         values = block[key] if needed else block.get(key, {})
         for name in values.names():
             if name not in sectors:
-                values.get(name).refuse(str(unknown("sector", name, sectors)))
+                values.get(name).refuse(str(unknown_name("sector", name, sectors)))
         return [
             (values[name] if name in needed else values.get(name, default)).number(*limits)
             for name in sectors

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from jaxepi.core.errors import unknown
+from jaxepi.core.errors import unknown_name
 from jaxepi.data.input_output import InputOutput, matching, read_input_output
 from jaxepi.models.sei.files.entry import Entry
 
@@ -95,5 +95,5 @@ def _total(titles: Entry, table: pd.DataFrame) -> np.ndarray:
 
 def _title(entry: Entry, known: list[str], kind: str) -> str:
     if (title := matching(known, entry.text())) is None:
-        entry.refuse(f"this is not in the table. {unknown(kind, entry.text(), known)}")
+        entry.refuse(f"this is not in the table. {unknown_name(kind, entry.text(), known)}")
     return title

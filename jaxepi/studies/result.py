@@ -1,38 +1,42 @@
 """What every tool returns: an answer in words, tables, and the doubts that go with them."""
 
 import html
-import re
 import textwrap
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
 import jaxepi
+from jaxepi.core.case import Case
 from jaxepi.core.errors import ResultWarning
+from jaxepi.core.records import Record
+from jaxepi.core.text import format_number
+from jaxepi.studies.study import Study
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-    from jaxepi.core.study import Case, Study
-
 OK, FAILED, UNUSABLE = "ok", "failed", "unusable data"  # values of the `status` column
 MOST_ROWS_SHOWN = 30
+
+FileContent: TypeAlias = "pd.DataFrame | Record | Callable[[Path], object]"
+"""A table (.csv, .parquet), a mapping (.json, .yaml), or a function that writes to a path."""
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Result:
-    """`summary` has a row per run and `paths` a row per run and day."""
+    """What every tool returns. `summary` has a row per run and `paths` a row per run and day."""
 
     kind: ClassVar[str]
     """Names the result in `run.json`, and its page in `jaxepi.report.results`."""
 
-    study: "Study"
+    study: Study
     summary: "pd.DataFrame"
     paths: "pd.DataFrame | None" = None
-    options: Mapping[str, Any] = field(default_factory=dict)
+    options: Record = field(default_factory=dict)
     """The tool's own settings, for `run.json`."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
@@ -56,7 +60,7 @@ class Result:
         """The start of `summary`, for the report."""
         return self.summary.head(count)
 
-    def tables(self) -> Mapping[str, Any]:
+    def tables(self) -> "Mapping[str, pd.DataFrame | Iterator[pd.DataFrame] | None]":
         """The main tables by file name, each whole or as an iterator of pieces."""
         return {"summary.csv": self.summary, "paths.csv": self.paths}
 
@@ -65,9 +69,8 @@ class Result:
         """The result saved in `folder`, given the fields that all results have."""
         return cls(**common)
 
-    def files(self) -> Mapping[str, "pd.DataFrame | dict[str, Any] | Callable[[Path], Any]"]:
-        """More files for the output folder, by name: a table (.csv, .parquet), a mapping
-        (.json, .yaml), or a function that writes to the path it is given."""
+    def files(self) -> Mapping[str, FileContent]:
+        """More files for the output folder, by name."""
         return {}
 
     @property
@@ -93,36 +96,30 @@ class Result:
 
     def __repr__(self) -> str:
         if self.study.absent:
-            return self.first_rows(MOST_ROWS_SHOWN).to_string(index=False, float_format=number)
-        table = self.brief().to_string(index=False, max_rows=MOST_ROWS_SHOWN, float_format=number)
+            rows = self.first_rows(MOST_ROWS_SHOWN)
+            return str(rows.to_string(index=False, float_format=format_number))
+        table = self.brief().to_string(
+            index=False, max_rows=MOST_ROWS_SHOWN, float_format=format_number
+        )
         doubts = [f"Warning: {message}" for message in self.warnings]
         return "\n".join([textwrap.fill(self.headline(), 100), "", table, *doubts])
 
     def _repr_html_(self) -> str:
         if self.study.absent:
-            return self.first_rows(MOST_ROWS_SHOWN).to_html(index=False, float_format=number)
-        table = self.brief().to_html(index=False, max_rows=MOST_ROWS_SHOWN, float_format=number)
+            rows = self.first_rows(MOST_ROWS_SHOWN)
+            return str(rows.to_html(index=False, float_format=format_number))
+        table = self.brief().to_html(
+            index=False, max_rows=MOST_ROWS_SHOWN, float_format=format_number
+        )
         doubts = "".join(f"<li>{html.escape(message)}</li>" for message in self.warnings)
         return f"<p><strong>{html.escape(self.headline())}</strong></p>{table}<ul>{doubts}</ul>"
-
-
-def number(value: float) -> str:
-    """A figure for people: whole with separators when large, else four significant digits."""
-    if value != value:
-        return ""
-    return f"{value:,.0f}" if 1000 <= abs(value) < 1e15 else f"{value + 0.0:.4g}"
-
-
-def safe_name(text: str) -> str:
-    """A user's text as part of a file name."""
-    return re.sub(r"[^\w-]+", "_", text).strip("_") or "_"
 
 
 def _unique(messages: list[str]) -> list[str]:
     return list(dict.fromkeys(messages))
 
 
-def _by_country(cases: "tuple[Case, ...]", attribute: str) -> list[str]:
+def _by_country(cases: tuple[Case, ...], attribute: str) -> list[str]:
     """The cases' messages, each once, led by the countries that it concerns."""
     countries: dict[str, dict[str | None, None]] = {}
     for case in cases:

@@ -1,19 +1,18 @@
 """A model's reference tables, read from its declarations."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from jaxepi.core.daily import is_daily
 from jaxepi.core.model import Model
 from jaxepi.core.parameters import Option, Parameter
-from jaxepi.core.result import number
 from jaxepi.core.scan import available_columns
 from jaxepi.core.scenario import BASELINE
+from jaxepi.core.text import format_number
 from jaxepi.models import catalog
-from jaxepi.models.prepare import prepare
+from jaxepi.studies.prepare import prepare
 
 MOST_VALUES_SHOWN = 12
 
@@ -51,7 +50,7 @@ def _parameter(model: Model, name: str, declared: Parameter | Option) -> tuple[s
     return name, _value(model.get(name)), getattr(declared, "unit", ""), meaning
 
 
-def _value(value: Any) -> str:
+def _value(value: object) -> str:
     if value is None:
         return "not set"
     if is_daily(value):
@@ -59,7 +58,7 @@ def _value(value: Any) -> str:
     if isinstance(value, np.ndarray):
         if value.size > MOST_VALUES_SHOWN:
             return f"{' × '.join(map(str, value.shape))} values"
-        return "; ".join(", ".join(map(number, row.ravel())) for row in np.atleast_2d(value))
+        return "; ".join(", ".join(map(format_number, row.ravel())) for row in np.atleast_2d(value))
     return _listed(value) if isinstance(value, tuple) else str(value)
 
 
@@ -67,6 +66,6 @@ def _listed(names: Sequence[str]) -> str:
     return ", ".join(names[:MOST_VALUES_SHOWN]) + (", …" if len(names) > MOST_VALUES_SHOWN else "")
 
 
-def _files(name: str, *tables: Any) -> str:
+def _files(name: str, *tables: Iterable[str]) -> str:
     has = [any(c == name or c.startswith(f"{name}_") for c in columns) for columns in tables]
     return ", ".join(file for file, found in zip(("summary", "paths"), has, strict=True) if found)

@@ -1,16 +1,18 @@
 """The regularised incomplete beta function, with derivatives in its shape parameters.
 
 JAX's `betainc` has none. Here the continued fraction (DLMF 8.17.22) is differentiated term by
-term, and runs until its derivatives have converged too.
+term, evaluated by the modified Lentz method (Lentz, 1976), and runs until its
+derivatives have converged too.
 """
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax.scipy.special import digamma, gammaln
+from jax.typing import ArrayLike
 from jaxtyping import Array
 
 MOST_TERMS = 2000  # about √max(a, b) are needed, at worst
@@ -18,23 +20,23 @@ _TOLERANCE = 1e-14
 _NEGLIGIBLE = -700.0  # the logarithm of a tail that float64 cannot tell from zero
 
 
-def incomplete_beta(a: Any, b: Any, x: Any) -> Array:
+def incomplete_beta(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Array:
     """I_x(a, b), the chance that a Beta(a, b) variable is below `x`. Needs a, b > 0."""
     return _tails(a, b, x)[0]
 
 
-def beta_tail(a: Any, b: Any, x: Any) -> Array:
+def beta_tail(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Array:
     """1 − I_x(a, b), which keeps its digits when it is tiny."""
     return _tails(a, b, x)[1]
 
 
-def beta_excess(a: Any, b: Any, x: Any) -> Array:
+def beta_excess(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Array:
     """E[max(Y − x, 0)] / E[Y] for Y ~ Beta(a, b): the part of the mean that lies above `x`."""
     _, upper, front = _tails(a, b, x)
-    return (1 - x * (a + b) / a) * upper + front / a  # by DLMF 8.17.20
+    return jnp.asarray((1 - x * (a + b) / a) * upper + front / a)  # by DLMF 8.17.20
 
 
-def _tails(a: Any, b: Any, x: Any) -> tuple[Array, Array, Array]:
+def _tails(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> tuple[Array, Array, Array]:
     """Both tails, and xᵃ(1 − x)ᵇ / B(a, b)."""
     a, b, x = jnp.broadcast_arrays(*(jnp.asarray(value, float) for value in (a, b, x)))
     outside = (x <= 0) | (x >= 1)
@@ -53,7 +55,9 @@ def _near_tail(a: Array, b: Array, x: Array, flipped: Array, outside: Array) -> 
 
 
 @_near_tail.defjvp
-def _near_tail_jvp(primals: Any, tangents: Any) -> Any:
+def _near_tail_jvp(
+    primals: tuple[Array, ...], tangents: tuple[Array, ...]
+) -> tuple[tuple[Array, Array], tuple[Array, Array]]:
     (a, b, x, flipped, outside), (da, db, dx, _, _) = primals, tangents
     front = _front(a, b, x, outside)
     p, q, y = _oriented(a, b, x, flipped, front)
@@ -109,8 +113,12 @@ def _fraction_and_slopes(p: Array, q: Array, y: Array) -> Array:
     zero = jnp.zeros_like(p)
     directions = jnp.stack([p, zero]), jnp.stack([zero, q])
 
-    def with_slopes(function: Any, values: Any, slopes: Any) -> Array:
-        along = jax.vmap(lambda *slope: jax.jvp(function, values, slope), out_axes=(None, 1))
+    def with_slopes(
+        function: Callable[..., Array], values: tuple[Array, ...], slopes: tuple[Array, ...]
+    ) -> Array:
+        along: Callable[..., tuple[Array, Array]] = jax.vmap(
+            lambda *slope: jax.jvp(function, values, slope), out_axes=(None, 1)
+        )
         value, slope = along(*slopes)
         return jnp.concatenate([value[:, None], slope], axis=1)
 
@@ -126,7 +134,7 @@ def _converge(
     refine: Callable[[Array, Array], Array], state: Array, scale: Callable[[Array], Array]
 ) -> Array:
     """`refine` until the last row of `state` stops changing."""
-    tolerance = max(_TOLERANCE, 10 * float(jnp.finfo(state.dtype).eps))
+    tolerance = max(_TOLERANCE, 10 * float(np.finfo(state.dtype).eps))
 
     def once(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         m, old, _ = carry

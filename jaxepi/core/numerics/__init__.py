@@ -1,0 +1,1 @@
+"""Numerical building blocks with finite gradients. They know nothing of models."""

@@ -1,0 +1,18 @@
+"""Figures and names as people read them."""
+
+import math
+import re
+
+
+def format_number(value: float) -> str:
+    """A figure for people: whole with separators when large, else four significant digits."""
+    if math.isnan(value):
+        return ""
+    if 1000 <= abs(value) < 1e15:
+        return f"{value:,.0f}"
+    return f"{value + 0.0:.4g}"  # adding zero drops the sign of -0.0
+
+
+def safe_name(text: str) -> str:
+    """A user's text as part of a file name."""
+    return re.sub(r"[^\w-]+", "_", text).strip("_") or "_"
