@@ -86,3 +86,40 @@ def test_transforms_invert_each_other_and_stay_in_range(ends):
     values = np.asarray(constrain(free, *ends))
     assert ((values > ends[0]) & (values < ends[1])).all()
     np.testing.assert_allclose(unconstrain(values, *ends), free, atol=1e-8)
+
+
+def test_methods_of_release_1_still_work_and_stay_out_of_sight():
+    france = jaxepi.Gollier()
+    assert france.locate("contacts[old,young]") == ("contacts", (2, 0))
+    assert france.shape_of("contacts[old]") == (3,)
+    assert france.declaration(name="fatality[old]").axes == ()
+    assert france.prepared(None, 0) is france.ready_for({}) is france
+    assert france.extra_tables(None) == france.joint_tables((), None) == {}
+    assert jaxepi.IMF().declaration("arrival_day[third]").typical
+    assert not {"locate", "shape_of", "entries", "prepared", "ready_for"} & set(dir(france))
+
+
+def test_tools_honour_a_subclass_that_overrides_a_method_of_release_1():
+    class Tabulated(jaxepi.Gollier):
+        def prepared(self, observed, seed):
+            return super().prepared(observed, seed).replace(start_day=seed)
+
+        def extra_tables(self, paths):
+            return {**super().extra_tables(paths), "first.csv": paths.head(1)}
+
+    class Further(Tabulated):
+        def prepared(self, observed, seed):
+            return super().prepared(observed, 2 * seed)
+
+    study = jaxepi.prepare(Further(), seed=3)
+    assert study.model.start_day == 6
+    assert len(jaxepi.simulate(study).files()["first.csv"]) == 1
+
+
+def test_a_parameter_may_take_the_name_of_such_a_method():
+    class Stock(Decay):
+        prepared: float = jaxepi.parameter(2.0)
+        entries: float = jaxepi.parameter(3.0)
+
+    model = jaxepi.prepare(Stock(), set={"prepared": 5}).model
+    assert (model.prepared, model.entries) == (5, 3) and "prepared" in dir(model)

@@ -1,19 +1,24 @@
 """A declaration once it is understood: all that shapes the computation, and no values."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
+from jaxtyping import Array
 
 from jaxepi.core.errors import unknown_name
 from jaxepi.core.parameters import Parameter
+from jaxepi.core.records import Record
+from jaxepi.core.types import Changes
 from jaxepi.models.flows.expression import Node
 
 Axes = tuple[str, ...]
 Shape = tuple[int, ...]
+Grouped: TypeAlias = Array | np.ndarray
+"""A value with one axis per stratum, of length 1 where it is the same for all groups."""
 
 R0 = "R0"
 # Multiplies transmission so that the model has the R0 it was given. No user's name has a space.
@@ -59,13 +64,10 @@ class Vaccination:
 class Blueprint:
     """Filled in while a declaration is read and never changed after. Two blueprints are equal,
     and share compiled programs, if they differ only in values and in where they were written.
-
-    Every value in the equations has one array axis per stratum, of length 1 where it is the
-    same for all groups, so that arithmetic lines the groups up.
     """
 
     name: str
-    written: Mapping[str, Any] = field(repr=False)
+    written: Record = field(repr=False)
     places: dict[str, str] = field(default_factory=dict, repr=False)
     parameters: dict[str, Parameter] = field(default_factory=dict, repr=False)
     axes_at: dict[str, Axes] = field(default_factory=dict, repr=False)
@@ -76,7 +78,7 @@ class Blueprint:
     outputs: dict[str, Node] = field(default_factory=dict)
     series: dict[str, str] = field(default_factory=dict)
     """The data series that each of these parameters follows."""
-    normal: dict[str, Any] = field(default_factory=dict)
+    normal: Record = field(default_factory=dict)
     """The values of policy parameters at which R0 is taken."""
     infectious: tuple[str, ...] = ()
     scalable: bool = False
@@ -85,8 +87,8 @@ class Blueprint:
     regimes: tuple[str, ...] = ()
     vaccination: Vaccination | None = None
     output_lost: Node | None = None
-    scenarios: dict[str, Any] = field(default_factory=dict)
-    defaults: dict[str, Any] = field(default_factory=dict)
+    scenarios: dict[str, tuple[str, Changes]] = field(default_factory=dict)
+    defaults: Record = field(default_factory=dict)
     axes_of: dict[str, Axes] = field(default_factory=dict)
     """The strata along which each flow and output varies."""
 
@@ -130,6 +132,23 @@ class Blueprint:
     def infections(self) -> list[Flow]:
         return [flow for flow in self.flows if flow.infection]
 
+    @property
+    def transient(self) -> list[str]:
+        """The compartments that people pass through, whose peaks are reported."""
+        entered = {flow.target.compartment for flow in self.flows if flow.target}
+        return [
+            name
+            for name in self.compartments
+            if name in self.infectious or (name in entered and self.exits(name))
+        ]
+
+    @property
+    def running_totals(self) -> list[Node]:
+        """Every `cumulative(…)` in the outputs, inner ones first."""
+        nodes = [node for output in self.outputs.values() for node in output.walk()]
+        totals = dict.fromkeys(node for node in nodes if node.kind == "cumulative")
+        return sorted(totals, key=lambda node: node.depth)
+
     def exits(self, compartment: str) -> list[int]:
         """Positions of the flows that leave a compartment."""
         sources = [flow.source and flow.source.compartment for flow in self.flows]
@@ -146,7 +165,7 @@ class Blueprint:
         """Counted from the end, so that days or runs may come first."""
         return list(self.strata).index(axis) - len(self.strata)
 
-    def axes_in(self, value: Any) -> Axes:
+    def axes_in(self, value: Grouped) -> Axes:
         shape = (1,) * len(self.strata) + np.shape(value)
         return tuple(axis for axis in self.strata if shape[self.position(axis)] > 1)
 
@@ -161,7 +180,7 @@ class Blueprint:
         axis = self.axis_of(label)
         return np.equal(self.strata[axis], label).astype(float).reshape(self.shape([axis]))
 
-    def summed(self, value: Any, keep: Sequence[str] = ()) -> Any:
+    def summed(self, value: Grouped, keep: Sequence[str] = ()) -> Grouped:
         """`value` added up over every stratum but those in `keep`."""
         extra = tuple(self.position(axis) for axis in self.axes_in(value) if axis not in keep)
         return value.sum(extra, keepdims=True) if extra else value

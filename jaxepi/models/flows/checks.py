@@ -4,16 +4,17 @@ import contextlib
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
 from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.errors import InputError
-from jaxepi.models.flows import day, dynamics
-from jaxepi.models.flows.blueprint import R0, SCALE, Axes, Blueprint
+from jaxepi.core.types import HostValues
+from jaxepi.models.flows.blueprint import R0, SCALE, Axes, Blueprint, Grouped
 from jaxepi.models.flows.evaluate import People, Scope, scope_of
+from jaxepi.models.flows.solve import day, dynamics
 
 if TYPE_CHECKING:
     from jaxepi.models.flows.model import FlowModel
@@ -40,7 +41,7 @@ def _on_host(model: "FlowModel") -> Iterator[tuple[Scope, People]]:
     # The shared policy equations are written in JAX, and must not join a caller's trace.
     with jax.ensure_compile_time_eval(), np.errstate(all="ignore"):
         first = scope_of(plan, {name: x[:1] for name, x in values.items()}, np, lead=1)
-        people = dynamics.initial_people(first.plus({"day": 0.0}))
+        people = dynamics.first_stocks(first.plus({"day": 0.0}))
         scope = scope_of(plan, values, np, lead=1).plus({SCALE: 1.0, "day": days})
         yield scope.plus({"lockdown": 0.0} if plan.regimes else {}).at(people, days), people
 
@@ -63,8 +64,8 @@ def infer_axes(model: "FlowModel") -> dict[str, Axes]:
             else {}
         )
         _check_ends(plan, moved)
-        scope, totals = scope.plus(flows | doses), day.running_totals(plan)
-        running, outputs = day.derived_outputs(scope, [0.0] * len(totals))
+        scope, totals = scope.plus(flows | doses), plan.running_totals
+        running, outputs = day.derived_outputs(scope, [np.zeros(())] * len(totals))
         if plan.signal:
             _at_most(plan, scope(plan.signal), (), "lockdown", "The signal")
         if plan.output_lost:
@@ -81,7 +82,7 @@ def _check_ends(plan: Blueprint, moved: dynamics.Amounts) -> None:
         _at_most(plan, amount, axes, flow.name, f"The rate of {flow.name}")
 
 
-def _at_most(plan: Blueprint, value: Any, axes: Axes, name: str, what: str) -> None:
+def _at_most(plan: Blueprint, value: Grouped, axes: Axes, name: str, what: str) -> None:
     for axis in plan.axes_in(value):
         if axis not in axes:
             raise InputError(
@@ -90,7 +91,7 @@ def _at_most(plan: Blueprint, value: Any, axes: Axes, name: str, what: str) -> N
             )
 
 
-def check(model: "FlowModel") -> int:
+def check_values(model: "FlowModel") -> int:
     """Raise if people or rates are negative. Returns the RK4 steps a day that the rates need."""
     plan = model.blueprint
     with _on_host(model) as (scope, people):
@@ -100,7 +101,7 @@ def check(model: "FlowModel") -> int:
                     f"{plan.places[name]}: {name} starts with {count.min():g} people. "
                     "Check the parameters in its initial value."
                 )
-        seeded = {name: abs(count) + ROUNDING for name, count in people.items()}
+        seeded = {name: np.abs(count) + ROUNDING for name, count in people.items()}
         scope = scope.at(seeded, scope.names["t"])
         if problem := _bad_rate(scope):
             raise InputError(f"{problem} Check its parameters, or bound it with max(0, …).")
@@ -121,7 +122,7 @@ def _bad_rate(scope: Scope) -> str | None:
 
 def _steps_needed(model: "FlowModel", scope: Scope) -> int:
     plan, quiet = scope.plan, scope.plus({SCALE: 0.0})
-    steps = [1.0, dynamics.fastest_exit(quiet) / USUAL_LOAD]
+    steps: list[Grouped | float] = [1.0, dynamics.fastest_exit(quiet) / USUAL_LOAD]
     for name in plan.infectious:
         if model.has_given_r0:
             recovery = dynamics.exit_rate(quiet, name)
@@ -130,10 +131,10 @@ def _steps_needed(model: "FlowModel", scope: Scope) -> int:
             everyone = scope.spread(scope.names["N"], plan.compartments[name].axes)
             worst = scope.plus({name: everyone})
             steps.append(dynamics.fastest_exit(worst) / LOAD_OF_INFECTION)
-    return math.ceil(min(np.nanmax(steps), MOST_STEPS) - 1e-6)
+    return math.ceil(min(float(np.nanmax(np.array(steps))), MOST_STEPS) - 1e-6)
 
 
-def doubts(model: "FlowModel", summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
+def run_doubts(model: "FlowModel", summary: Mapping[str, float], paths: HostValues) -> list[str]:
     found = []
     if summary["step_load"] > DOUBTFUL_LOAD[model.scheme]:
         load = USUAL_LOAD if model.scheme != "euler" else dynamics.MOST_LOAD
@@ -153,7 +154,7 @@ def doubts(model: "FlowModel", summary: Mapping[str, Any], paths: Mapping[str, A
     return found + _undone_by_r0(model) + _without_series(model)
 
 
-def _by_group(plan: Blueprint, name: str, paths: Mapping[str, Any]) -> np.ndarray:
+def _by_group(plan: Blueprint, name: str, paths: HostValues) -> np.ndarray:
     axes = plan.compartments[name].axes
     groups = itertools.product(*(plan.strata[axis] for axis in axes))
     columns = [np.maximum(paths["_".join((name, *labels))], 0.0) for labels in groups]

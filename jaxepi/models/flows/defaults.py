@@ -2,14 +2,15 @@
 
 import dataclasses
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.model import Defaults
-from jaxepi.models.flows import reporting
+from jaxepi.core.records import Record
+from jaxepi.models.flows.analyse.columns import column_names, daily_outputs
 from jaxepi.models.flows.blueprint import R0, Blueprint
 from jaxepi.models.flows.expression import Node
-from jaxepi.models.flows.written import Written
+from jaxepi.models.flows.parse.spec import Spec
 
 if TYPE_CHECKING:
     from jaxepi.models.flows.model import FlowModel
@@ -19,9 +20,9 @@ MOST_FREE_RATES = 3
 NEVER_OBSERVED = ("doses_unused", "lockdown", "output_loss_pct")
 
 
-def defaults(model: "FlowModel") -> Defaults:
+def tool_defaults(model: "FlowModel") -> Defaults:
     """Those that follow from the declaration, unless it states its own."""
-    plan, daily = model.blueprint, reporting.daily_outputs(model.blueprint)
+    plan, daily = model.blueprint, daily_outputs(model.blueprint)
     counts = [name for name, output in daily.items() if output.count]
     lives = "deaths" if "deaths" in counts else None
     telling = ["infections", "deaths", *plan.outputs, "lockdown", "doses_given", "output_loss_pct"]
@@ -69,14 +70,14 @@ def _fittable(model: "FlowModel", expressions: Iterable[Node]) -> list[str]:
     return [n for n in single if n not in plan.normal and plan.parameters[n].default != 0]
 
 
-def stated(model: "FlowModel", section: Written) -> dict[str, Any]:
+def read_defaults(model: "FlowModel", section: Spec) -> Record:
     """The `defaults` section, checked against the model's parameters and columns."""
     section.with_keys([field.name for field in dataclasses.fields(Defaults)])
     return {key: _stated(model, key, entry) for key, entry in section.entries("").items() if entry}
 
 
-def _stated(model: "FlowModel", key: str, entry: Written) -> Any:
-    daily, figures = reporting.columns(model.blueprint)
+def _stated(model: "FlowModel", key: str, entry: Spec) -> object:
+    daily, figures = column_names(model.blueprint)
     if key in ("free", "over"):
         return _parameters(model, entry)
     if key == "value_of_life":
@@ -96,7 +97,7 @@ def _stated(model: "FlowModel", key: str, entry: Written) -> Any:
     return entry.as_text().among("summary column", figures)[0]
 
 
-def _parameters(model: "FlowModel", entry: Written) -> tuple[str, ...]:
+def _parameters(model: "FlowModel", entry: Spec) -> tuple[str, ...]:
     with entry.blamed():
         for name in entry.names():
             if "." not in name:  # else it belongs to a series, as `cases.delay` does
@@ -104,7 +105,7 @@ def _parameters(model: "FlowModel", entry: Written) -> tuple[str, ...]:
     return entry.names()
 
 
-def _match(section: Written, columns: list[str]) -> dict[str, dict[str, Any]]:
+def _match(section: Spec, columns: list[str]) -> dict[str, Record]:
     if isinstance(section.value, str | list | tuple):
         section = section.holding(dict.fromkeys(section.names()))
     match = {}

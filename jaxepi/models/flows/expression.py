@@ -18,6 +18,18 @@ MOST_CHARACTERS = 1000
 MOST_DEPTH = 50
 MOST_TERMS = 2000  # numbers, names and operations, with derived names written out
 
+# The fewest and the most arguments of each function.
+ARITIES = {
+    **dict.fromkeys(("exp", "sin", "cos", "tanh", "abs", "log", "sqrt"), (1, 1)),
+    **dict.fromkeys(("min", "max"), (2, 20)),
+    "above": (2, 2),
+    "after": (1, 1),
+    **dict.fromkeys(("sum", "mix"), (1, 5)),
+    "cumulative": (1, 1),
+    **dict.fromkeys(("exponential_contacts", "power_contacts", "mobility_share_lost"), (2, 2)),
+    "idle_share": (4, 4),
+}
+
 NAME = re.compile(r"[^\W\d_]\w*")
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\[[^\[\]]*\]|\*\*|\S")
@@ -56,11 +68,11 @@ class Node:
         return Node(self.kind, tuple(map(change, self.args)), self.value)
 
 
-def name(text: str) -> Node:
+def name_node(text: str) -> Node:
     return Node("name", value=text)
 
 
-def number(value: float) -> Node:
+def number_node(value: float) -> Node:
     return Node("number", value=float(value))
 
 
@@ -85,7 +97,8 @@ def within_limits(node: Node) -> Node:
 
 
 def degree(node: Node, people: Collection[str]) -> int | None:
-    """1 for a number of people, 0 for a ratio or a constant, `None` if it is neither."""
+    """The degree of homogeneity in `people`: 1 for a number of people, 0 for a ratio or a
+    constant, and `None` if it has none."""
     if not node.args:
         return int(node.kind == "name" and node.value in people)
     first, *others = (degree(arg, people) for arg in node.args)
@@ -106,6 +119,8 @@ def _too_large() -> InputError:
 
 
 class _Parser:
+    """Recursive descent, with a method for each rule of the grammar."""
+
     def __init__(self, text: str) -> None:
         self.text = text
         self.tokens = [match[0] for match in _TOKEN.finditer(text)][::-1]
@@ -147,11 +162,11 @@ class _Parser:
             return self.closed(self.sum())
         token = self.tokens[-1] if self.tokens else ""
         if _NUMBER.fullmatch(token) and math.isfinite(float(token)):
-            return number(float(self.tokens.pop()))
+            return number_node(float(self.tokens.pop()))
         if not NAME.fullmatch(token):
             raise self.unexpected("a number or a name")
         self.tokens.pop()
-        return self.call(token) if self.take("(") else self.picked(name(token))
+        return self.call(token) if self.take("(") else self.picked(name_node(token))
 
     def call(self, function: str) -> Node:
         args = [self.sum()]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from jaxepi.core import hooks
 from jaxepi.core.daily import on_day
@@ -19,11 +19,19 @@ from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, is_traced, option
 from jaxepi.core.records import check_version
 from jaxepi.core.scenario import Scenario
-from jaxepi.core.types import Values
+from jaxepi.core.types import Day, HostValues, Labels, ParameterValue, Values
 from jaxepi.data.yaml_file import read_yaml
-from jaxepi.models.flows import checks, day, defaults, reading, reporting, values
+from jaxepi.models.flows import checks, defaults, values
+from jaxepi.models.flows.analyse import columns, transmission
 from jaxepi.models.flows.blueprint import R0, Axes, Blueprint
-from jaxepi.models.flows.written import Written
+from jaxepi.models.flows.parse.sections import (
+    read_equations,
+    read_outputs_and_policies,
+    read_settings,
+)
+from jaxepi.models.flows.parse.spec import Spec
+from jaxepi.models.flows.solve import day
+from jaxepi.models.flows.solve.summary import summary_figures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +62,7 @@ class FlowModel(Model):
 
     blueprint: Blueprint = eqx.field(static=True, kw_only=True)
     values: dict[str, Any] = eqx.field(kw_only=True)
-    random_key: Any = eqx.field(default=None, kw_only=True)
+    random_key: Array | np.ndarray = eqx.field(default=None, kw_only=True)
     """Two whole numbers kept as floats like every other leaf."""
     steps_needed: int = eqx.field(default=1, static=True, kw_only=True)
 
@@ -64,19 +72,23 @@ class FlowModel(Model):
 
     def __init__(
         self,
-        compartments: Mapping[str, Any] | None = None,
-        parameters: Mapping[str, Any] | None = None,
-        flows: Sequence[Mapping[str, Any]] | None = None,
-        **sections: Any,
+        compartments: Mapping[str, object] | None = None,
+        parameters: Mapping[str, object] | None = None,
+        flows: Sequence[Mapping[str, object]] | None = None,
+        **sections: object,
     ) -> None:
-        given = {"compartments": compartments, "parameters": parameters, "flows": flows}
-        self._declare(Written(given | sections))
+        given: dict[str, object] = {
+            "compartments": compartments,
+            "parameters": parameters,
+            "flows": flows,
+        }
+        self._declare(Spec(given | sections))
 
     @classmethod
     def from_file(cls, path: str | Path) -> Self:
         """The model that a YAML file declares."""
         content = read_yaml(path)
-        declaration = Written(content, str(path))
+        declaration = Spec(content, str(path))
         if declaration.entries("`compartments:` and `flows:`"):
             content.setdefault("name", Path(path).stem)
         model = object.__new__(cls)
@@ -88,8 +100,8 @@ class FlowModel(Model):
         axis: str,
         groups: Mapping[str, float] | Sequence[str],
         *,
-        contacts: Any = None,
-        parameters: Mapping[str, Any] | None = None,
+        contacts: "ParameterValue | None" = None,
+        parameters: Mapping[str, object] | None = None,
         compartments: Sequence[str] | None = None,
     ) -> Self:
         """This model split by age, region, strain or anything else.
@@ -104,48 +116,49 @@ class FlowModel(Model):
         plan = self.blueprint
         if axis in plan.strata:
             raise InputError(f"The model is already split by {axis}. Choose another name.")
-        stratum = {"groups": groups, "contacts": contacts}
+        stratum: dict[str, object] = {"groups": groups, "contacts": contacts}
         stratum |= {"parameters": parameters, "compartments": compartments}
         strata = {**(plan.written.get("strata") or {}), axis: stratum}
         split = object.__new__(type(self))
-        split._declare(Written({**plan.written, "strata": strata}), plan.axes_at)
+        split._declare(Spec({**plan.written, "strata": strata}), plan.axes_at)
         kept = {n: self._stored(n) for n in self.declarations() if n not in (parameters or ())}
         split = split.replace(kept, first_date=self.first_date)
-        variants = [scenario.apply(split) for scenario in split.scenarios().values()]
-        steps = max(map(checks.check, [split, *variants]))
+        written = split.blueprint.scenarios.values()
+        variants = [values.apply_changes(split, changes) for _, changes in written]
+        steps = max([checks.check_values(split), *map(checks.check_values, variants)])
         return split._with(random_key=self.random_key, steps_needed=steps)
 
     def initial_state(self) -> day.State:
         return day.initial_state(self)
 
-    def step(self, state: day.State, today: Any) -> tuple[day.State, Values]:
+    def step(self, state: day.State, today: Day) -> tuple[day.State, Values]:
         return day.step(self, state, today)
 
     def summarize(self, tally: Tally) -> Values:
-        return reporting.summarize(self, tally)
+        return summary_figures(self, tally)
 
     def with_noise(self, key: PRNGKeyArray) -> Self:
         if self.scheme != "stochastic":
             return self
         return self._with(random_key=jax.random.key_data(key).astype(float))
 
-    def labels(self) -> Mapping[str, tuple[str, ...]]:
+    def labels(self) -> Labels:
         return {**self.blueprint.strata, "regime": self.blueprint.regimes}
 
     def outputs(self) -> Mapping[str, Output]:
-        return reporting.outputs(self.blueprint)
+        return columns.all_outputs(self.blueprint)
 
     def scenarios(self) -> Mapping[str, Scenario]:
         return {
-            name: Scenario(meaning, functools.partial(values.changed, written=written))
+            name: Scenario(meaning, functools.partial(values.apply_changes, written=written))
             for name, (meaning, written) in self.blueprint.scenarios.items()
         }
 
     def defaults(self) -> Defaults:
-        return defaults.defaults(self)
+        return defaults.tool_defaults(self)
 
-    def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
-        return checks.doubts(self, summary, paths)
+    def doubts(self, summary: Mapping[str, float], paths: HostValues) -> list[str]:
+        return checks.run_doubts(self, summary, paths)
 
     def declarations(self) -> Mapping[str, Parameter | Option]:
         options = dict(declared_fields(type(self)))
@@ -172,7 +185,7 @@ class FlowModel(Model):
             f"<FlowModel {plan.name}: {', '.join(plan.compartments)}{by}; {len(plan.flows)} flows>"
         )
 
-    def _with(self, **fields: Any) -> Self:
+    def _with(self, **fields: object) -> Self:
         copy = object.__new__(type(self))
         vars(copy).update(vars(self), **fields)
         return copy
@@ -180,15 +193,15 @@ class FlowModel(Model):
     def _stored(self, name: str) -> Any:
         return self.values[name] if name in self.values else getattr(self, name)
 
-    def _store(self, name: str, value: Any) -> None:
+    def _store(self, name: str, value: object) -> None:
         change = {"values": {**self.values, name: value}} if name in self.values else {name: value}
         vars(self).update(change)
 
-    def _assign(self, changes: Values) -> None:
+    def _assign(self, changes: dict[str, object]) -> None:
         changed = changes.keys() - {"first_date", "softness"}
         super()._assign(changes)
         if changed and not is_traced(self.values):
-            needed = checks.check(self)
+            needed = checks.check_values(self)
             if needed > STEP_MARGIN * self.steps_needed:
                 self._store("steps_needed", needed)
 
@@ -199,34 +212,37 @@ class FlowModel(Model):
             if name not in groups:
                 raise unknown_name("group in priority:", name, groups)
 
-    def _declare(self, declaration: Written, axes_at: Mapping[str, Axes] | None = None) -> None:
+    def _declare(self, declaration: Spec, axes_at: Mapping[str, Axes] | None = None) -> None:
         """Only ever called on an object that nobody else has seen yet."""
         version = declaration["version"]
         check_version({"version": version.otherwise(1).value}, FILE_VERSION, version.place)
-        plan, written = reading.read(declaration, axes_at or {})
+        symbols = read_equations(declaration, axes_at or {})
+        transmission.mark_infections(symbols.plan)
+        read_outputs_and_policies(symbols, declaration)
+        plan = symbols.plan
         options = {name: field.default for name, field in declared_fields(type(self)).items()}
         vars(self).update(
             options, first_date=None, softness=None, random_key=np.zeros(2), steps_needed=1
         )
         vars(self).update(blueprint=plan, values=dict.fromkeys(plan.parameters))
-        for name, entry in reading.settings(declaration).items():
+        for name, entry in read_settings(declaration).items():
             with entry.blamed():
                 super()._assign({name: entry.value})
-        for name, entry in written.items():
+        for name, entry in symbols.values.items():
             with entry.blamed():
-                self._store(name, values.accepted(self, name, entry.value))
+                self._store(name, values.stored_value(self, name, entry.value))
         self._complete_blueprint(declaration)
 
-    def _complete_blueprint(self, declaration: Written) -> None:
+    def _complete_blueprint(self, declaration: Spec) -> None:
         """The parts that depend on the values."""
         plan = self.blueprint
         plan.normal = {name: on_day(self.values[name], 0).tolist() for name in plan.normal}
         plan.axes_of = checks.infer_axes(self)
-        reporting.columns(plan)
-        plan.defaults = defaults.stated(self, declaration["defaults"])
-        self._store("steps_needed", checks.check(self))
-        plan.scenarios, variants = values.scenarios(self, declaration["scenarios"])
-        self._store("steps_needed", max([self.steps_needed, *map(checks.check, variants)]))
+        columns.column_names(plan)
+        plan.defaults = defaults.read_defaults(self, declaration["defaults"])
+        self._store("steps_needed", checks.check_values(self))
+        plan.scenarios, variants = values.read_scenarios(self, declaration["scenarios"])
+        self._store("steps_needed", max([self.steps_needed, *map(checks.check_values, variants)]))
 
 
 @hooks.with_data.register(FlowModel)
@@ -237,7 +253,7 @@ def _with_seed_and_series(
     seeded = model._with(random_key=np.array([0.0, seed])) if seed else model
     if observed is None or not model.blueprint.series:
         return seeded
-    return seeded.replace(values.following(model, observed))
+    return seeded.replace(values.series_paths(model, observed))
 
 
 @hooks.with_steps_for.register(FlowModel)

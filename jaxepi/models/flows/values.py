@@ -1,6 +1,6 @@
 """The values of a declared model: as written, in its scenarios, and from data series."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,7 +11,8 @@ from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import MOST_DAYS
 from jaxepi.core.records import jsonable
 from jaxepi.core.scenario import BASELINE
-from jaxepi.models.flows.written import Written
+from jaxepi.core.types import Changes
+from jaxepi.models.flows.parse.spec import Spec
 from jaxepi.models.values import resolve_values
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from jaxepi.models.flows.model import FlowModel
 
 
-def accepted(model: "FlowModel", name: str, written: Any) -> Any:
+def stored_value(model: "FlowModel", name: str, written: object) -> Any:
     """A written value as the model stores it."""
     declared, shape = declaration_of(model, name), shape_of(model, name)
     if not isinstance(written, Mapping):
@@ -37,12 +38,14 @@ def accepted(model: "FlowModel", name: str, written: Any) -> Any:
     return declared.accept(name, resolved[name], shape)
 
 
-def _by_label(model: "FlowModel", name: str, written: Any, labels: tuple[str, ...]) -> Any:
+def _by_label(
+    model: "FlowModel", name: str, written: Mapping[object, object], labels: tuple[str, ...]
+) -> np.ndarray | Daily:
     given = {str(label): value for label, value in written.items()}
     if missing := [label for label in labels if label not in given]:
         raise InputError(f"{name} has no value for {', '.join(missing)}. Give one for each group.")
     start = f"{name[:-1]}," if name.endswith("]") else f"{name}["
-    parts = [accepted(model, f"{start}{label}]", given[label]) for label in labels]
+    parts = [stored_value(model, f"{start}{label}]", given[label]) for label in labels]
     if not any(isinstance(part, Daily) for part in parts):
         return np.stack(parts)
     paths = [part if isinstance(part, Daily) else Daily(part[None]) for part in parts]
@@ -50,18 +53,26 @@ def _by_label(model: "FlowModel", name: str, written: Any, labels: tuple[str, ..
     return Daily(np.stack([path.first(days) for path in paths], axis=1))
 
 
-def _last_day(model: "FlowModel", knots: Mapping[Any, Any]) -> int:
-    times = [key for key in knots if str(key).lstrip("-")[:1].isdecimal()]
-    return max([0, *(int(t) if str(t).lstrip("-").isdecimal() else model.day_of(t) for t in times)])
+def _last_day(model: "FlowModel", knots: Iterable[object]) -> int:
+    days = [0]
+    for key in map(str, knots):
+        if key.lstrip("-").isdecimal():
+            days.append(int(key))
+        elif key.lstrip("-")[:1].isdecimal():
+            days.append(model.day_of(key))
+    return max(days)
 
 
-def changed(model: "FlowModel", written: Mapping[str, Any]) -> "FlowModel":
+def apply_changes(model: "FlowModel", written: Changes) -> "FlowModel":
     return model.replace(resolve_values(model, written))
 
 
-def scenarios(model: "FlowModel", section: Written) -> tuple[dict[str, Any], list["FlowModel"]]:
+def read_scenarios(
+    model: "FlowModel", section: Spec
+) -> tuple[dict[str, tuple[str, Changes]], list["FlowModel"]]:
     """Each scenario's meaning and changes, and the model that each gives."""
-    declared, variants = {}, []
+    declared: dict[str, tuple[str, Changes]] = {}
+    variants = []
     for name, entry in section.entries("{closed: {beta: 0.2}}").items():
         if name in (BASELINE, "all"):
             raise entry.error(f"'{name}' cannot name a scenario. Choose another name.")
@@ -70,12 +81,12 @@ def scenarios(model: "FlowModel", section: Written) -> tuple[dict[str, Any], lis
         }
         meaning = str(changes.pop("meaning", ""))
         with entry.blamed():
-            variants.append(changed(model, changes))
+            variants.append(apply_changes(model, changes))
         declared[name] = (meaning, changes)
     return declared, variants
 
 
-def following(model: "FlowModel", observed: "pd.DataFrame") -> dict[str, Daily]:
+def series_paths(model: "FlowModel", observed: "pd.DataFrame") -> dict[str, Daily]:
     """A path for each parameter that follows a series: straight lines across the gaps, and the
     first and last reports held before and after."""
     paths = {}

@@ -6,7 +6,7 @@ import pytest
 
 import jaxepi
 from jaxepi import FlowModel
-from jaxepi.models.flows.reproduction import spectral_radius
+from jaxepi.models.flows.solve.reproduction import spectral_radius
 from tests.models.flows.declared import flow, seir, sir, solved
 
 GROUPS, CONTACTS = {"a": 200_000, "b": 800_000}, np.array([[10, 8], [2, 6]])

@@ -1,32 +1,36 @@
 """The same flows in whole people: event by event while events are few, and else in leaps."""
 
-from typing import Any
+from typing import NoReturn
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from equinox.internal import unvmap_any
 from jax.flatten_util import ravel_pytree
-from jaxtyping import PRNGKeyArray
+from jaxtyping import Array, PRNGKeyArray
 
 from jaxepi.core.errors import InputError
 from jaxepi.core.numerics.smooth import divide
-from jaxepi.models.flows import dynamics
-from jaxepi.models.flows.blueprint import Blueprint
-from jaxepi.models.flows.dynamics import Amounts, Step
+from jaxepi.core.types import Scalar
+from jaxepi.models.flows.blueprint import Blueprint, Grouped
 from jaxepi.models.flows.evaluate import People, Scope
+from jaxepi.models.flows.solve import dynamics, schemes
+from jaxepi.models.flows.solve.dynamics import Amounts
+from jaxepi.models.flows.solve.schemes import Substep
 
 MOST_EXACT_EVENTS = 50  # expected in one step
 
 
-def whole(people: Any) -> Any:
+def round_keeping_total(people: Grouped) -> Array:
     """Whole numbers with the same total, to the nearest person."""
     running = jnp.round(jnp.cumsum(people.ravel()))
     return jnp.diff(running, prepend=0.0).reshape(people.shape)
 
 
-def step(scope: Scope, people: People, time: Any, length: float, key: PRNGKeyArray) -> Step:
-    expected = _without_gradient(dynamics.rk4(scope, people, time, length).moved)
+def stochastic_step(
+    scope: Scope, people: People, time: Scalar, length: float, key: PRNGKeyArray
+) -> Substep:
+    expected = _without_gradient(schemes.rk4(scope, people, time, length).moved)
     few = sum(amount.sum() for amount in expected) <= MOST_EXACT_EVENTS
     exact = _event_by_event(scope, people, time, jnp.where(few, length, 0.0), key)
     leapt = jax.lax.cond(
@@ -34,7 +38,7 @@ def step(scope: Scope, people: People, time: Any, length: float, key: PRNGKeyArr
     )
     moved = jax.tree.map(lambda one, other: jnp.where(few, one, other), exact, leapt)
     flows = [amount / length for amount in moved]
-    return Step(moved, flows, flows)
+    return Substep(moved, flows, flows)
 
 
 @jax.custom_jvp
@@ -43,7 +47,7 @@ def _without_gradient(amounts: Amounts) -> Amounts:
 
 
 @_without_gradient.defjvp
-def _refuse(primals: Any, tangents: Any) -> Any:
+def _refuse(primals: object, tangents: object) -> NoReturn:
     raise InputError(
         "A stochastic run has no gradient, which this tool needs. Use --set scheme=rk4, "
         "or `jaxepi.particle_filter` for the likelihood of the stochastic model."
@@ -51,14 +55,15 @@ def _refuse(primals: Any, tangents: Any) -> Any:
 
 
 def _event_by_event(
-    scope: Scope, people: People, time: Any, length: Any, key: PRNGKeyArray
+    scope: Scope, people: People, time: Scalar, length: Scalar, key: PRNGKeyArray
 ) -> Amounts:
-    """Gillespie's direct method."""
+    """The direct method (Gillespie, 1977): wait an exponential time at the total rate Σa, then
+    take event j with chance aⱼ/Σa."""
     first, as_flows = ravel_pytree(dynamics.flows_a_day(scope.at(people, time), None))
 
-    def one_event(carry: tuple[Any, Any, Any]) -> tuple[Any, Any, Any]:
+    def one_event(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         elapsed, counts, number = carry
-        now = dynamics.after(scope.plan, people, as_flows(counts))
+        now = dynamics.apply_flows(scope.plan, people, as_flows(counts))
         rates = ravel_pytree(dynamics.flows_a_day(scope.at(now, time + elapsed), None))[0]
         running = jnp.cumsum(rates)
         wait, which = jax.random.uniform(jax.random.fold_in(key, number), (2,))
@@ -66,12 +71,15 @@ def _event_by_event(
         chosen = jnp.arange(rates.size) == jnp.argmax((running > which * running[-1]) & (rates > 0))
         return elapsed, counts + (chosen & (elapsed < length)), number + 1
 
-    start = (jnp.zeros(()), jnp.zeros_like(first), 0)
-    return as_flows(jax.lax.while_loop(lambda carry: carry[0] < length, one_event, start)[1])
+    start = (jnp.zeros(()), jnp.zeros_like(first), jnp.array(0))
+    _, counts, _ = jax.lax.while_loop(lambda carry: carry[0] < length, one_event, start)
+    moved: Amounts = as_flows(counts)
+    return moved
 
 
 def _leap(plan: Blueprint, people: People, expected: Amounts, key: PRNGKeyArray) -> Amounts:
-    """Multinomial exits whose means are the flows of the differential equations.
+    """A binomial tau-leap (Tian and Burrage, 2004): multinomial exits whose means are the
+    flows of the differential equations.
 
     Those who have just arrived in a compartment may leave it in the same step, as in the ODE.
     """
@@ -93,7 +101,9 @@ def _leap(plan: Blueprint, people: People, expected: Amounts, key: PRNGKeyArray)
     return moved
 
 
-def _exits(key: PRNGKeyArray, mean: Any, left: Any, mean_left: Any) -> tuple[Any, Any, Any]:
+def _exits(
+    key: PRNGKeyArray, mean: Array, left: Grouped, mean_left: Grouped
+) -> tuple[Array, Grouped, Grouped]:
     """One flow's draw, and who is left. Its branches, such as strains, compete in turn."""
     branches = [wide // narrow for wide, narrow in zip(mean.shape, left.shape, strict=True)]
     moved = jnp.zeros_like(mean)

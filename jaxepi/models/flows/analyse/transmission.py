@@ -5,7 +5,7 @@ import functools
 from collections.abc import Collection, Iterable
 
 from jaxepi.models.flows.blueprint import SCALE, Blueprint, Flow
-from jaxepi.models.flows.expression import Node, degree, name, number
+from jaxepi.models.flows.expression import Node, degree, name_node, number_node
 
 Edges = list[tuple[str, str]]
 
@@ -83,13 +83,15 @@ def _transmitted(plan: Blueprint, flow: Flow, node: Node) -> Node:
         return _product([*own, ("*", _transmitted(plan, flow, met))])
     if set(_outside(met, ("mix", "sum", "pick"))) & set(plan.infectious):
         met = _mixed(plan, plan.compartments[flow.source.compartment].axes, met)
-    return _product([("*", name(SCALE)), *own, ("*", met)])
+    return _product([("*", name_node(SCALE)), *own, ("*", met)])
 
 
 def _mixed(plan: Blueprint, axes: tuple[str, ...], met: Node) -> Node:
     """Through the contact matrix of a stratum that has one; the others mix evenly."""
-    matrices = [name(f"{axis}_contacts") for axis in axes if f"{axis}_contacts" in plan.parameters]
-    even = tuple(name(axis) for axis in axes if f"{axis}_contacts" not in plan.parameters)
+    matrices = [
+        name_node(f"{axis}_contacts") for axis in axes if f"{axis}_contacts" in plan.parameters
+    ]
+    even = tuple(name_node(axis) for axis in axes if f"{axis}_contacts" not in plan.parameters)
 
     def pooled(node: Node) -> Node:
         if node.kind not in ("*", "/") and degree(node, {*plan.compartments, "N"}) == 1:
@@ -109,5 +111,5 @@ def _factors(node: Node, operator: str = "*") -> list[tuple[str, Node]]:
 
 def _product(factors: list[tuple[str, Node]]) -> Node:
     if factors[0][0] == "/":
-        factors = [("*", number(1)), *factors]
+        factors = [("*", number_node(1)), *factors]
     return functools.reduce(lambda left, f: Node(f[0], (left, f[1])), factors[1:], factors[0][1])

@@ -3,25 +3,15 @@
 import dataclasses
 import itertools
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
 
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Tally
-from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.outputs import Output
-from jaxepi.core.types import Values
-from jaxepi.models.flows import day
 from jaxepi.models.flows.blueprint import Blueprint
-from jaxepi.models.flows.evaluate import scope_of
 from jaxepi.models.flows.expression import Node, degree
-from jaxepi.models.parts.economy import lives_loss_pct
 from jaxepi.models.parts.units import PCT
 
-if TYPE_CHECKING:
-    from jaxepi.models.flows.model import FlowModel
 
-
-def outputs(plan: Blueprint) -> dict[str, Output]:
+def all_outputs(plan: Blueprint) -> dict[str, Output]:
     """In column order, with the figures that tell most first."""
     daily = daily_outputs(plan)
     every = daily | summary_outputs(plan, daily)
@@ -70,9 +60,9 @@ def summary_outputs(plan: Blueprint, daily: dict[str, Output]) -> dict[str, Outp
         outputs["total_loss_pct"] = Output(PCT, "Output lost and the value of the lives lost")
     levels = {name: output for name, output in daily.items() if not output.count}
     for name, output in levels.items():
-        if name in day.passed_through(plan) or name not in plan.compartments:
+        if name in plan.transient or name not in plan.compartments:
             outputs[f"peak_{name}"] = Output(output.unit, f"Highest {name}")
-        if name in day.passed_through(plan):
+        if name in plan.transient:
             outputs[f"peak_day_{name}"] = Output("days", f"Time of the highest {name}")
     if plan.infectious:
         outputs["reproduction_number"] = Output("", "Basic reproduction number")
@@ -84,13 +74,12 @@ def summary_outputs(plan: Blueprint, daily: dict[str, Output]) -> dict[str, Outp
     return outputs
 
 
-def columns(plan: Blueprint) -> tuple[list[str], list[str]]:
+def column_names(plan: Blueprint) -> tuple[list[str], list[str]]:
     """The names of the daily columns and of the summary's. Raises if two outputs share one."""
     daily = daily_outputs(plan)
     counts = [(name, output) for name, output in daily.items() if output.count]
-    return _named(plan, daily.items()), _named(
-        plan, [*counts, *summary_outputs(plan, daily).items()]
-    )
+    figures = [*counts, *summary_outputs(plan, daily).items()]
+    return _named(plan, daily.items()), _named(plan, figures)
 
 
 def _named(plan: Blueprint, declared: Iterable[tuple[str, Output]]) -> list[str]:
@@ -105,33 +94,3 @@ def _named(plan: Blueprint, declared: Iterable[tuple[str, Output]]) -> list[str]
                 )
             owners[column] = name
     return list(owners)
-
-
-def summarize(model: "FlowModel", tally: Tally) -> Values:
-    plan, state, daily = model.blueprint, tally.state, daily_outputs(model.blueprint)
-    summary = {name: tally.total[name] for name, output in daily.items() if output.count}
-    for name in (name for name, output in daily.items() if not output.count):
-        if name in plan.compartments:
-            summary[f"final_{name}"] = state.people[name].reshape(tally.last[name].shape)
-        else:
-            summary[f"final_{name}"] = tally.last[name]
-            adds_up = daily[name].axes and daily[name].additive
-            summary[f"peak_{name}"] = state.highest[name] if adds_up else tally.peak[name].max()
-    for name, (peak, when) in state.peaks.items():
-        summary |= {f"peak_{name}": peak, f"peak_day_{name}": when}
-    if plan.infectious:
-        summary["reproduction_number"] = state.origin.r0
-    if plan.output_lost:
-        lives = _lives_loss_pct(model, summary, state.origin.population.sum())
-        summary |= {"lives_loss_pct": lives, "total_loss_pct": summary["output_loss_pct"] + lives}
-    return summary | {"step_load": state.fastest_exit / model.steps_a_day}
-
-
-def _lives_loss_pct(model: "FlowModel", summary: Values, population: Any) -> Any:
-    plan = model.blueprint
-    if "deaths" not in summary:
-        return 0.0
-    scope = scope_of(plan, model.values)
-    deaths = summary["deaths"].reshape(plan.shape(plan.axes_of["deaths"]))
-    deaths = scope.spread(deaths, plan.parameters["value_of_life"].axes)
-    return lives_loss_pct(divide(deaths, population), scope.names["value_of_life"]).sum()

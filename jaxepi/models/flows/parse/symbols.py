@@ -1,4 +1,4 @@
-"""The names that a declaration introduces, and the expressions that use them."""
+"""The symbol table: the names that a declaration introduces, and the expressions that use them."""
 
 import math
 from collections.abc import Collection, Mapping
@@ -11,9 +11,8 @@ from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.parameters import Parameter
 from jaxepi.models.flows import expression
 from jaxepi.models.flows.blueprint import Axes, Blueprint, is_matrix
-from jaxepi.models.flows.evaluate import FUNCTIONS
-from jaxepi.models.flows.expression import Node
-from jaxepi.models.flows.written import Written
+from jaxepi.models.flows.expression import ARITIES, Node
+from jaxepi.models.flows.parse.spec import Spec
 
 NOT_NEGATIVE = (0.0, math.inf)
 RESERVED = (
@@ -22,16 +21,16 @@ RESERVED = (
 )
 
 
-class Names:
+class SymbolTable:
     """Fills a blueprint's parameters, and keeps the value that was written for each."""
 
     def __init__(self, plan: Blueprint) -> None:
         self.plan = plan
-        self.values: dict[str, Written] = {}
-        self.derived: dict[str, Written] = {}
+        self.values: dict[str, Spec] = {}
+        self.derived: dict[str, Spec] = {}
         self._trees: dict[str, Node | None] = {}
 
-    def claim(self, name: str, entry: Written) -> None:
+    def claim(self, name: str, entry: Spec) -> None:
         if not expression.NAME.fullmatch(name):
             raise entry.error(
                 f"'{name}' cannot be a name. Use a letter, then letters, digits or _."
@@ -44,20 +43,20 @@ class Names:
             )
         self.plan.places[name] = entry.place
 
-    def add(self, name: str, value: Written, unit: str, meaning: str, **details: Any) -> None:
+    def add(self, name: str, value: Spec, unit: str, meaning: str, **details: Any) -> None:
         """Declare a parameter. It may not be negative, unless `details` give it a range."""
         self.claim(name, value)
         details.setdefault("range", NOT_NEGATIVE)
         self.plan.parameters[name] = Parameter(value.value, unit, meaning, **details)
         self.values[name] = value
 
-    def axes_of(self, value: Written, among: Collection[str]) -> Axes:
+    def axes_of(self, value: Spec, among: Collection[str]) -> Axes:
         """The strata that a written value goes by, told from its shape or its labels."""
         if value.path not in self.plan.axes_at:
             self.plan.axes_at[value.path] = self._axes_of(value, among)
         return self.plan.axes_at[value.path]
 
-    def _axes_of(self, value: Written, among: Collection[str]) -> Axes:
+    def _axes_of(self, value: Spec, among: Collection[str]) -> Axes:
         strata = {axis: labels for axis, labels in self.plan.strata.items() if axis in among}
         if isinstance(value.value, Mapping) and "daily" not in value.value:
             return self._axes_by_label(value, strata)
@@ -79,7 +78,7 @@ class Names:
             f"but {sizes or 'there are no strata'}. {remedy}"
         )
 
-    def _axes_by_label(self, value: Written, strata: Mapping[str, tuple[str, ...]]) -> Axes:
+    def _axes_by_label(self, value: Spec, strata: Mapping[str, tuple[str, ...]]) -> Axes:
         entries = value.entries("")
         for axis, labels in strata.items():
             named = [key in labels for key in entries]
@@ -93,7 +92,7 @@ class Names:
                 raise entry.error(unknown_name("key", key, [*known, "value", "daily", "series"]))
         return self.axes_of(next(iter(entries.values())), strata) if entries else ()
 
-    def tree(self, entry: Written, known: Collection[str]) -> Node:
+    def tree(self, entry: Spec, known: Collection[str]) -> Node:
         """An expression with derived names written out, which uses only `known` names."""
         tree = self._parsed(entry, [*known, *self.derived])
         for name in tree.names():
@@ -101,7 +100,7 @@ class Names:
                 raise entry.error(f"'{name}' is not known yet at this point of the day. Remove it.")
         return tree
 
-    def _parsed(self, entry: Written, known: Collection[str]) -> Node:
+    def _parsed(self, entry: Spec, known: Collection[str]) -> Node:
         if isinstance(entry.value, bool) or not isinstance(
             entry.value, str | float | int | np.number
         ):
@@ -112,7 +111,7 @@ class Names:
             tree = expression.parse(str(entry.value))
         return self._resolved(tree, entry, known)
 
-    def _resolved(self, node: Node, entry: Written, known: Collection[str]) -> Node:
+    def _resolved(self, node: Node, entry: Spec, known: Collection[str]) -> Node:
         if node.kind == "name":
             return self._named(str(node.value), entry, known)
         extra: tuple[Node, ...] = ()
@@ -125,9 +124,9 @@ class Names:
         with entry.blamed():
             return expression.within_limits(Node(node.kind, node.args + extra, node.value))
 
-    def _named(self, name: str, entry: Written, known: Collection[str]) -> Node:
+    def _named(self, name: str, entry: Spec, known: Collection[str]) -> Node:
         if name == "pi":
-            return expression.number(math.pi)
+            return expression.number_node(math.pi)
         if name in self.derived:
             return self._derived(name)
         if name not in known:
@@ -136,7 +135,7 @@ class Names:
             raise entry.error(unknown_name("name", name, known))
         if name in self.plan.parameters and is_matrix(self.plan.parameters[name]):
             raise entry.error(f"{name} is a matrix. Use it as in mix(I / N, {name}).")
-        return expression.name(name)
+        return expression.name_node(name)
 
     def _derived(self, name: str) -> Node:
         if name not in self._trees:
@@ -163,9 +162,9 @@ class Names:
     def _call(self, node: Node) -> tuple[Node, tuple[Node, ...]]:
         """The call with its ordinary arguments, and those that name a stratum or a matrix."""
         function = str(node.value)
-        if function not in FUNCTIONS:
-            raise unknown_name("function", function, FUNCTIONS)
-        fewest, most, _ = FUNCTIONS[function]
+        if function not in ARITIES:
+            raise unknown_name("function", function, ARITIES)
+        fewest, most = ARITIES[function]
         if not fewest <= len(node.args) <= most:
             wanted = fewest if fewest == most else f"{fewest} to {most}"
             raise InputError(f"{function} takes {wanted} arguments, not {len(node.args)}.")
@@ -181,7 +180,7 @@ class Names:
                 raise unknown_name(kind, argument.value, known)
         if function == "mix" and not extra:
             own = [f"{axis}_contacts" for axis in self.plan.strata]
-            extra = tuple(expression.name(name) for name in own if name in matrices)
+            extra = tuple(expression.name_node(name) for name in own if name in matrices)
             if not extra:
                 raise InputError("mix needs a contact matrix. Give a stratum its `contacts`.")
         return Node(function, node.args[:1]), extra

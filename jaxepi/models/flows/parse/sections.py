@@ -1,4 +1,5 @@
-"""From a declaration to a blueprint, with each mistake reported where it was written."""
+"""The sections of a declaration that make its equations: strata, parameters, compartments,
+flows and outputs."""
 
 import math
 import re
@@ -8,10 +9,11 @@ import numpy as np
 
 from jaxepi.core.errors import unknown_name
 from jaxepi.models.catalog import MODELS
-from jaxepi.models.flows import expression, policies, transmission
+from jaxepi.models.flows import expression
 from jaxepi.models.flows.blueprint import R0, Axes, Blueprint, Compartment, End, Flow
-from jaxepi.models.flows.names import NOT_NEGATIVE, Names
-from jaxepi.models.flows.written import Written
+from jaxepi.models.flows.parse import policies
+from jaxepi.models.flows.parse.spec import Spec
+from jaxepi.models.flows.parse.symbols import NOT_NEGATIVE, SymbolTable
 
 SETTINGS = ("days", "first_date", "scheme", "substeps")
 SECTIONS = (
@@ -24,8 +26,8 @@ MOST_ENTRIES = 200  # of one section; each adds to the time it takes to compile
 MOST_GROUPS = 100_000
 
 
-def read(declaration: Written, axes_at: Mapping[str, Axes]) -> tuple[Blueprint, dict[str, Written]]:
-    """The blueprint, and the value written for each parameter."""
+def read_equations(declaration: Spec, axes_at: Mapping[str, Axes]) -> SymbolTable:
+    """The blueprint as far as its flows, and the value written for each parameter."""
     declaration.with_keys((*SECTIONS, *SETTINGS), needed=("compartments", "flows"))
     for section in (declaration[key] for key in SECTIONS):
         if isinstance(section.value, Mapping | list) and len(section.value) > MOST_ENTRIES:
@@ -33,53 +35,62 @@ def read(declaration: Written, axes_at: Mapping[str, Axes]) -> tuple[Blueprint, 
     title = str(declaration["name"].value or "model")
     plan = Blueprint(f"own {title}" if title.lower() in MODELS else title, declaration.value)
     plan.axes_at.update(axes_at)
-    names = Names(plan)
-    strata = _strata(names, declaration["strata"])
+    symbols = SymbolTable(plan)
+    strata = _strata(symbols, declaration["strata"])
     flows = declaration["flows"].items("[{from: I, to: R, rate: gamma}]")
     for flow in flows:
         flow.with_keys(("from", "to", "rate", "people", "name", "infection"))
-    _parameters(names, declaration["parameters"], strata)
-    names.add("replicate", declaration.holding(0), "", "Which of a seed's stochastic runs to take")
-    policies.declare_parameters(names, declaration)
-    names.derived = declaration["derived"].entries("{force: beta * I / N}")
-    for name, entry in names.derived.items():
-        names.claim(name, entry)
-    _compartments(names, declaration["compartments"], strata, flows)
-    _flows(names, declaration["flows"], flows)
-    policies.declare_vaccination(names, declaration["vaccination"])
-    _outputs(names, declaration["outputs"])
-    policies.declare_rules(names, declaration)
-    return plan, names.values
+    _parameters(symbols, declaration["parameters"], strata)
+    symbols.add(
+        "replicate", declaration.holding(0), "", "Which of a seed's stochastic runs to take"
+    )
+    policies.declare_parameters(symbols, declaration)
+    symbols.derived = declaration["derived"].entries("{force: beta * I / N}")
+    for name, entry in symbols.derived.items():
+        symbols.claim(name, entry)
+    _compartments(symbols, declaration["compartments"], strata, flows)
+    _flows(symbols, declaration["flows"], flows)
+    return symbols
 
 
-def settings(declaration: Written) -> dict[str, Written]:
+def read_outputs_and_policies(symbols: SymbolTable, declaration: Spec) -> None:
+    """The rest, which may count infections and so comes after they have been marked."""
+    _declare_r0(symbols, declaration["flows"])
+    policies.declare_vaccination(symbols, declaration["vaccination"])
+    _outputs(symbols, declaration["outputs"])
+    policies.declare_rules(symbols, declaration)
+
+
+def read_settings(declaration: Spec) -> dict[str, Spec]:
     given = {name: declaration[name] for name in SETTINGS}
     given["first_date"] = given["first_date"].as_text()
     given["priority"] = declaration["vaccination"]["priority"]
     return {name: entry for name, entry in given.items() if entry}
 
 
-def _strata(names: Names, section: Written) -> dict[str, Written]:
+def _strata(symbols: SymbolTable, section: Spec) -> dict[str, Spec]:
     strata = {}
     for axis, entry in section.entries("{age: [young, old]}").items():
-        names.claim(axis, entry)
+        symbols.claim(axis, entry)
         entry = entry.long_form("groups", ("groups", "contacts", "compartments", "parameters"))
-        labels, sizes = _groups(names.plan, entry["groups"])
-        names.plan.strata[axis], strata[axis] = labels, entry
+        labels, sizes = _groups(symbols.plan, entry["groups"])
+        symbols.plan.strata[axis], strata[axis] = labels, entry
         shares = entry["groups"].holding(sizes / sizes.sum())
-        names.add(
+        symbols.add(
             f"{axis}_shares", shares, "share", f"People in each {axis} group",
             range=(0.0, 1.0), axes=(axis,), constraint="shares",
         )  # fmt: skip
         if entry["contacts"]:
             meaning = "Contacts of a person in the row's group with people in the column's"
-            names.add(f"{axis}_contacts", entry["contacts"], "per day", meaning, axes=(axis, axis))
-    if math.prod(map(len, names.plan.strata.values())) > MOST_GROUPS:
+            symbols.add(
+                f"{axis}_contacts", entry["contacts"], "per day", meaning, axes=(axis, axis)
+            )
+    if math.prod(map(len, symbols.plan.strata.values())) > MOST_GROUPS:
         raise section.error(f"The strata are over the limit of {MOST_GROUPS:,} groups. Merge some.")
     return strata
 
 
-def _groups(plan: Blueprint, groups: Written) -> tuple[tuple[str, ...], np.ndarray]:
+def _groups(plan: Blueprint, groups: Spec) -> tuple[tuple[str, ...], np.ndarray]:
     if hasattr(groups.value, "to_dict"):  # a pandas Series
         groups = groups.holding(groups.value.to_dict())
     sized = isinstance(groups.value, Mapping)
@@ -97,7 +108,7 @@ def _groups(plan: Blueprint, groups: Written) -> tuple[tuple[str, ...], np.ndarr
     return labels, sizes
 
 
-def _parameters(names: Names, section: Written, strata: Mapping[str, Written]) -> None:
+def _parameters(symbols: SymbolTable, section: Spec, strata: Mapping[str, Spec]) -> None:
     entries = section.entries("{beta: 1.7, gamma: 0.45}")
     by_stratum = {}
     for axis, stratum in strata.items():
@@ -113,16 +124,16 @@ def _parameters(names: Names, section: Written, strata: Mapping[str, Written]) -
         by = entry["by"].among("stratum", strata)
         if name in by_stratum:
             value = by_stratum[name][0]
-            by = names.axes_of(value, [by_stratum[name][1]]) or (by_stratum[name][1],)
-        _parameter(names, name, entry, value, by or names.axes_of(value, strata))
+            by = symbols.axes_of(value, [by_stratum[name][1]]) or (by_stratum[name][1],)
+        _parameter(symbols, name, entry, value, by or symbols.axes_of(value, strata))
     if R0 in entries and "beta" not in entries:
-        names.add("beta", entries[R0].holding(1.0), "relative", "Transmission, scaled to give R0")
+        symbols.add("beta", entries[R0].holding(1.0), "relative", "Transmission, scaled to give R0")
 
 
 def _parameter(
-    names: Names, name: str, entry: Written, value: Written, axes: tuple[str, ...]
+    symbols: SymbolTable, name: str, entry: Spec, value: Spec, axes: tuple[str, ...]
 ) -> None:
-    plan = names.plan
+    plan = symbols.plan
     if axes != tuple(a for a in plan.strata if a in axes) and axes != axes[:1] * 2:
         raise entry.error(
             f"Give {name} its strata in their declared order: {', '.join(plan.strata)}."
@@ -133,7 +144,7 @@ def _parameter(
     if policy not in (True, False, "daily"):
         raise entry["policy"].error("policy must be true, false or daily.")
     signed = entry["series"] or _has_negative(value.value)
-    names.add(
+    symbols.add(
         name, value, str(entry["unit"].value or ""), str(entry["meaning"].value or ""),
         range=entry["range"].interval() or ((-math.inf, math.inf) if signed else NOT_NEGATIVE),
         typical=entry["typical"].interval(), axes=axes, daily=policy == "daily",
@@ -154,51 +165,56 @@ def _has_negative(value: object) -> bool:
 
 
 def _compartments(
-    names: Names, section: Written, strata: Mapping[str, Written], flows: list[Written]
+    symbols: SymbolTable, section: Spec, strata: Mapping[str, Spec], flows: list[Spec]
 ) -> None:
-    plan, entries = names.plan, section.entries("{S: 762, I: 1, R: 0}")
+    plan, entries = symbols.plan, section.entries("{S: 762, I: 1, R: 0}")
     members = {a: s["compartments"].among("compartment", entries) for a, s in strata.items()}
     for name, entry in entries.items():
-        names.claim(name, entry)
+        symbols.claim(name, entry)
     forms = {name: e.long_form("initial", ("initial", "living")) for name, e in entries.items()}
     axes = {c: tuple(a for a in strata if c in members[a] or not members[a]) for c in entries}
     for name, entry in forms.items():
         if not isinstance(entry["initial"].value, str):
             value = entry["initial"].otherwise(0)
-            by = names.axes_of(value, axes[name])
-            names.add(f"initial_{name}", value, "people", f"In {name} on day 0", axes=by)
+            by = symbols.axes_of(value, axes[name])
+            symbols.add(f"initial_{name}", value, "people", f"In {name} on day 0", axes=by)
     for name, entry in forms.items():
         own = f"initial_{name}"
         text = entry["initial"] if isinstance(entry["initial"].value, str) else entry.holding(own)
         living = entry["living"].flag()
         living = not _holds_the_dead(name, flows) if living is None else living
-        plan.compartments[name] = Compartment(names.tree(text, names.constants), axes[name], living)
+        plan.compartments[name] = Compartment(
+            symbols.tree(text, symbols.constants), axes[name], living
+        )
     if not plan.living:
         raise section.error("A model needs a compartment of living people. Add one.")
 
 
-def _holds_the_dead(name: str, flows: list[Written]) -> bool:
+def _holds_the_dead(name: str, flows: list[Spec]) -> bool:
     if any(str(flow["from"].value).partition("[")[0] == name for flow in flows):
         return False
     arrivals = [flow["name"].value for flow in flows if flow["to"].value == name]
     return name.lower() in NAMES_OF_THE_DEAD or set(map(str, arrivals)) == {"deaths"}
 
 
-def _flows(names: Names, section: Written, flows: list[Written]) -> None:
-    plan = names.plan
+def _flows(symbols: SymbolTable, section: Spec, flows: list[Spec]) -> None:
+    plan = symbols.plan
     if not flows:
         raise section.error("A model needs a flow, such as {from: I, to: R, rate: gamma}.")
-    for entry in names.derived.values():
-        names.tree(entry, names.in_rates)
+    for entry in symbols.derived.values():
+        symbols.tree(entry, symbols.in_rates)
     for entry in flows:
-        flow = _flow(names, entry)
+        flow = _flow(symbols, entry)
         if all(flow.name != other.name for other in plan.flows):
-            names.claim(flow.name, entry)
+            symbols.claim(flow.name, entry)
         plan.flows.append(flow)
-    transmission.mark_infections(plan)
+
+
+def _declare_r0(symbols: SymbolTable, section: Spec) -> None:
+    plan = symbols.plan
     for flow in plan.infections:
         if not (flow.source and flow.target and flow.rate.mentions(plan.infectious)):
-            raise Written(None, flow.place).error(
+            raise Spec(None, flow.place).error(
                 "An infection needs `from`, `to` and a rate that names an infectious compartment."
             )
     plan.scalable = bool(plan.infectious) and not (
@@ -207,13 +223,13 @@ def _flows(names: Names, section: Written, flows: list[Written]) -> None:
     )
     if plan.scalable and R0 not in plan.parameters:
         meaning = "If set, transmission is scaled to give this basic reproduction number"
-        names.add(R0, section.holding(None), "people", meaning)
+        symbols.add(R0, section.holding(None), "people", meaning)
     if plan.scalable and plan.parameters[R0].axes:
-        raise names.values[R0].error("R0 is one number for the whole population. Give one.")
+        raise symbols.values[R0].error("R0 is one number for the whole population. Give one.")
 
 
-def _flow(names: Names, entry: Written) -> Flow:
-    source, target = _end(names.plan, entry["from"]), _end(names.plan, entry["to"])
+def _flow(symbols: SymbolTable, entry: Spec) -> Flow:
+    source, target = _end(symbols.plan, entry["from"]), _end(symbols.plan, entry["to"])
     if source == target or (entry.file and "to" in entry.value and not target):
         raise entry.error("This flow leads nowhere. Give it a `to` that is not its `from`.")
     if bool(entry["rate"]) == bool(entry["people"]):
@@ -224,7 +240,7 @@ def _flow(names: Names, entry: Written) -> Flow:
     usual = (
         "_to_".join(ends) if source and target else f"{'out_of' if source else 'into'}_{ends[0]}"
     )
-    rate = names.tree(entry["rate"] or entry["people"], names.in_rates)
+    rate = symbols.tree(entry["rate"] or entry["people"], symbols.in_rates)
     if any(node.kind == "cumulative" for node in rate.walk()):
         raise entry.error("cumulative(…) is for outputs. In a rate, count with a compartment.")
     name = str(entry["name"].value or usual)
@@ -233,7 +249,7 @@ def _flow(names: Names, entry: Written) -> Flow:
     )
 
 
-def _end(plan: Blueprint, entry: Written) -> End | None:
+def _end(plan: Blueprint, entry: Spec) -> End | None:
     if not entry:
         return None
     name, _, picked = (part.strip() for part in str(entry.value).partition("["))
@@ -246,9 +262,9 @@ def _end(plan: Blueprint, entry: Written) -> End | None:
     return End(name, tuple(labels))
 
 
-def _outputs(names: Names, section: Written) -> None:
+def _outputs(symbols: SymbolTable, section: Spec) -> None:
     """The user's outputs, and `infections` and `deaths` if these have no other meaning."""
-    plan, entries = names.plan, section.entries("{cases: 0.3 * infections}")
+    plan, entries = symbols.plan, section.entries("{cases: 0.3 * infections}")
     fatal = [
         flow
         for flow in plan.flows
@@ -260,27 +276,23 @@ def _outputs(names: Names, section: Written) -> None:
         for name, flows in (("infections", plan.infections), ("deaths", fatal))
         if flows and name not in plan.places and name not in entries
     }
-    known = [*names.in_rates, *(flow.name for flow in plan.flows)]
+    known = [*symbols.in_rates, *(flow.name for flow in plan.flows)]
     known += ["doses_given", "doses_unused"] if plan.vaccination else []
     for name, entry in (automatic | entries).items():
-        names.claim(name, entry)
-        tree = _written_out(names.tree(entry, [*known, *plan.outputs]), plan.outputs)
+        symbols.claim(name, entry)
+        tree = _written_out(symbols.tree(entry, [*known, *plan.outputs]), plan.outputs)
         with entry.blamed():
             plan.outputs[name] = expression.within_limits(tree)
 
 
 def _by_shared_axes(plan: Blueprint, flows: list[Flow]) -> list[str]:
     """The flows' names, each summed over the strata that not all of them have."""
-    each = {
-        flow.name: {
-            a
-            for e in (flow.source, flow.target)
-            if e
-            for a in plan.compartments[e.compartment].axes
-        }
-        for flow in flows
-    }
-    extra = {name: sorted(axes - set.intersection(*each.values())) for name, axes in each.items()}
+    axes_by_name = {}
+    for flow in flows:
+        ends = [plan.compartments[end.compartment] for end in (flow.source, flow.target) if end]
+        axes_by_name[flow.name] = {axis for end in ends for axis in end.axes}
+    shared = set.intersection(*axes_by_name.values())
+    extra = {name: sorted(axes - shared) for name, axes in axes_by_name.items()}
     return [f"sum({name}, {', '.join(axes)})" if axes else name for name, axes in extra.items()]
 
 

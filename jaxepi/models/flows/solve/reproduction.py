@@ -3,23 +3,24 @@
 P. van den Driessche and J. Watmough (2002), Mathematical Biosciences 180, 29-48.
 """
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax.flatten_util import ravel_pytree
+from jaxtyping import Array, Float
 
-from jaxepi.models.flows import dynamics, transmission
+from jaxepi.core.types import Scalar
+from jaxepi.models.flows.analyse import transmission
 from jaxepi.models.flows.blueprint import SCALE
 from jaxepi.models.flows.evaluate import People, Scope
+from jaxepi.models.flows.solve import dynamics
 
 SQUARINGS = 20  # the radius is then exact to rounding, or at worst to about 2⁻²⁰
 FEW = 1e-30  # not zero, so that a flow of `people` has a rate per person
 SLOWEST_EXIT = 1e-12  # keeps R0 finite if nobody ever recovers
 
 
-def reproduction_number(scope: Scope, people: People) -> Any:
+def reproduction_number(scope: Scope, people: People) -> Scalar:
     """R0 with everyone susceptible, no lockdown and policies at their declared values."""
     plan = scope.plan
     normal = {
@@ -35,17 +36,18 @@ def reproduction_number(scope: Scope, people: People) -> Any:
     return spectral_radius(new[entries] @ time_spent)
 
 
-def spectral_radius(matrix: Any) -> Any:
-    """Gelfand's formula by repeated squaring, which unlike `eigvals` has all derivatives."""
+def spectral_radius(matrix: Float[Array, "n n"]) -> Scalar:
+    """Gelfand's formula, ρ = lim ‖Aᵏ‖^(1/k), by repeated squaring. Unlike `eigvals` it has all
+    derivatives."""
 
-    def square(power: Any, weight: Any) -> tuple[Any, Any]:
+    def square(power: Array, weight: Scalar) -> tuple[Array, Scalar]:
         norm = jnp.abs(power).sum()
         norm = jnp.where(norm > 0, norm, 1.0)
         return (power / norm) @ (power / norm), weight * jnp.log(norm)
 
     if matrix.size == 1:
         return matrix[0, 0]
-    last, logs = jax.lax.scan(square, matrix, 0.5 ** np.arange(SQUARINGS))
+    last, logs = jax.lax.scan(square, matrix, jnp.asarray(0.5 ** np.arange(SQUARINGS)))
     # Once the powers have settled, the terms not computed add up to the last one.
     return jnp.where(jnp.any(last != 0), jnp.exp(logs.sum() + logs[-1]), 0.0)
 
@@ -67,16 +69,16 @@ def _all_susceptible(scope: Scope, people: People) -> People:
     return people
 
 
-def _linearised(scope: Scope, people: People) -> tuple[Any, Any]:
+def _linearised(scope: Scope, people: People) -> tuple[Array, Array]:
     """F, new infections, and V, all other movement, per person in each infected group."""
     plan, names = scope.plan, transmission.infected(scope.plan)
     some, as_compartments = ravel_pytree([people[name] for name in names])
 
-    def changes(infected: Any) -> tuple[Any, Any]:
+    def changes(infected: Array) -> tuple[Array, Array]:
         now = people | dict(zip(names, as_compartments(infected), strict=True))
         amounts = dynamics.flows_a_day(scope.at(now, 0.0), None)
 
-        def part(infection: bool) -> Any:
+        def part(infection: bool) -> Array:
             pairs = zip(plan.flows, amounts, strict=True)
             net = dynamics.net_change(
                 plan, [a * (bool(f.infection) == infection) for f, a in pairs]
@@ -85,4 +87,5 @@ def _linearised(scope: Scope, people: People) -> tuple[Any, Any]:
 
         return part(True), -part(False)
 
-    return jax.jacfwd(changes)(jnp.full_like(some, FEW))
+    new, transfer = jax.jacfwd(changes)(jnp.full_like(some, FEW))
+    return new, transfer

@@ -12,7 +12,7 @@ from jaxepi.data.yaml_file import line_of
 
 
 @dataclass(frozen=True)
-class Written:
+class Spec:
     """`file` and `line` are known for YAML. In Python the `path` of keys gives the place."""
 
     value: Any
@@ -40,33 +40,33 @@ class Written:
     def __bool__(self) -> bool:
         return self.value is not None
 
-    def __getitem__(self, key: str | int) -> "Written":
+    def __getitem__(self, key: str | int) -> "Spec":
         """An entry, whose value is `None` if it was left out."""
         listed = isinstance(key, int) and not isinstance(self.value, Mapping)
         value = self.value[key] if listed else (self.value or {}).get(key)
         path = f"{self.path}[{key}]" if listed else f"{self.path}.{key}".lstrip(".")
-        return Written(value, self.file, line_of(self.value, key) or self.line, path)
+        return Spec(value, self.file, line_of(self.value, key) or self.line, path)
 
-    def holding(self, value: Any) -> "Written":
-        return Written(value, self.file, self.line, self.path)
+    def holding(self, value: object) -> "Spec":
+        return Spec(value, self.file, self.line, self.path)
 
-    def as_text(self) -> "Written":
+    def as_text(self) -> "Spec":
         return self.holding(str(self.value)) if self else self
 
-    def otherwise(self, default: Any) -> "Written":
+    def otherwise(self, default: object) -> "Spec":
         return self if self else self.holding(default)
 
-    def entries(self, example: str) -> dict[str, "Written"]:
+    def entries(self, example: str) -> dict[str, "Spec"]:
         if self and not isinstance(self.value, Mapping):
             raise self.error(f"{self._title} must be names with values, such as {example}.")
         return {str(key): self[key] for key in self.value or {}}
 
-    def items(self, example: str) -> list["Written"]:
+    def items(self, example: str) -> list["Spec"]:
         if self and not isinstance(self.value, list | tuple):
             raise self.error(f"{self._title} must be a list, such as {example}.")
         return [self[i] for i in range(len(self.value or ()))]
 
-    def with_keys(self, known: Collection[str], needed: Collection[str] = ()) -> "Written":
+    def with_keys(self, known: Collection[str], needed: Collection[str] = ()) -> "Spec":
         """This mapping, once it has all the `needed` keys and no unknown one."""
         for key, entry in self.entries("{" + ": …, ".join(list(known)[:3]) + ": …}").items():
             if key not in known:
@@ -76,7 +76,7 @@ class Written:
                 raise self.error(f"{self._title} needs `{key}`. Add it.")
         return self
 
-    def long_form(self, main: str, known: Collection[str]) -> "Written":
+    def long_form(self, main: str, known: Collection[str]) -> "Spec":
         """A mapping of `known` keys; anything else is short for `{main: …}`."""
         if isinstance(self.value, Mapping) and any(key in known for key in self.value):
             return self.with_keys(known)
@@ -96,7 +96,7 @@ class Written:
     def flag(self) -> bool | None:
         if self and not isinstance(self.value, bool):
             raise self.error(f"{self._title} must be true or false.")
-        return self.value
+        return bool(self.value) if self else None
 
     def numbers(self) -> np.ndarray:
         try:

@@ -1,0 +1,1 @@
+"""What a blueprint means: which flows infect, and which columns a run has."""
