@@ -1,11 +1,13 @@
 """A table before it means anything: titles, columns of cells, and the line of each row."""
 
+from __future__ import annotations
+
 import dataclasses
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +15,12 @@ import pyarrow.compute as pc
 
 from jaxepi.core.errors import InputError
 from jaxepi.data import limits
-from jaxepi.data.remarks import listed, quoted
-from jaxepi.data.vocabulary import key
+from jaxepi.data.messages import format_list, quote_text
+from jaxepi.data.vocabulary import title_key
+
+if TYPE_CHECKING:
+    from jaxtyping import Bool, Int, Shaped
+
 
 FOOTNOTE_PATTERN = (
     r"(?i)^\s*(#($|[^\dN])|```|©|\*+ |(data )?(sources?|notes?|quelle|fuente|stand)\s*:"
@@ -27,20 +33,25 @@ INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f
 
 
 @lru_cache(maxsize=16_384)
-def clean(text: str) -> str:
-    if marked := TEXT_MARKS.match(text := INVISIBLE.sub("", text).strip()):
+def clean_cell(text: str) -> str:
+    """A cell's text without invisible characters, spreadsheet marks or extra spaces."""
+    text = INVISIBLE.sub("", text).strip()
+    if marked := TEXT_MARKS.match(text):
         text = marked[1] or marked[2] or ""
     return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 @dataclasses.dataclass(frozen=True)
 class Cells:
-    """Columns are Arrow text, or Arrow numbers where the source was typed."""
+    """A table in memory. Columns are Arrow text, or Arrow numbers where the format has types.
+
+    `lines` has each row's line in the file, for messages. `heading` is the text above the titles.
+    """
 
     name: str
     titles: list[str]
-    columns: list[Any]
-    lines: np.ndarray
+    columns: list[pa.Array]
+    lines: Int[np.ndarray, "row"]
     heading: str = ""
     delimiter: str | None = None
     stacked_titles: tuple[str, ...] = ()  # of the columns that were put end to end to make one
@@ -50,27 +61,28 @@ class Cells:
 
     @cached_property
     def keys(self) -> list[str]:
-        return [key(title) for title in self.titles]
+        return [title_key(title) for title in self.titles]
 
     def find(self, keys: Sequence[str]) -> int | None:
         """The column with the earliest of these keys."""
         return next((self.keys.index(wanted) for wanted in keys if wanted in self.keys), None)
 
-    def distinct(self, column: int) -> tuple[np.ndarray, list[str]]:
-        """The column's different texts in order of appearance, and which one each row has."""
+    def factorize(self, column: int) -> tuple[Int[np.ndarray, "row"], list[str]]:
+        """A code for each row, and the distinct texts, in order of appearance, that codes index."""
         encoded = pc.dictionary_encode(self.columns[column], null_encoding="encode")
         texts = encoded.dictionary.cast(pa.string()).to_pylist()
-        return encoded.indices.to_numpy(), [clean(text or "") for text in texts]
+        return encoded.indices.to_numpy(), [clean_cell(text or "") for text in texts]
 
-    def texts(self, column: int) -> np.ndarray:
-        codes, texts = self.distinct(column)
-        return np.array(texts, object)[codes]
+    def texts(self, column: int) -> Shaped[np.ndarray, "row"]:
+        codes, texts = self.factorize(column)
+        return np.array(texts, object).take(codes)
 
-    def where(self, column: int, test: Callable[[str], object]) -> np.ndarray:
-        codes, texts = self.distinct(column)
-        return np.array([bool(test(text)) for text in texts], bool)[codes]
+    def matches(self, column: int, test: Callable[[str], object]) -> Bool[np.ndarray, "row"]:
+        """Which rows pass a test of their text. Each distinct text is tested once."""
+        codes, texts = self.factorize(column)
+        return np.array([bool(test(text)) for text in texts], bool).take(codes)
 
-    def take(self, rows: np.ndarray) -> "Cells":
+    def take(self, rows: Bool[np.ndarray, "row"] | Int[np.ndarray, "kept"]) -> Cells:
         """The rows picked by a mask or by their positions."""
         if rows.dtype == bool:
             if rows.all():
@@ -86,49 +98,51 @@ class Cells:
         stack = self.stacked_titles
         title = stack[row * len(stack) // len(self)] if stack else self.titles[column]
         return InputError(
-            f"{self.name}, line {self.lines[row]}, column {quoted(title)}: "
-            f"{quoted('' if cell is None else cell)} {problem}"
+            f"{self.name}, line {self.lines[row]}, column {quote_text(title)}: "
+            f"{quote_text('' if cell is None else cell)} {problem}"
         )
 
-    def listed_titles(self) -> str:
-        return listed(map(quoted, self.titles), 12)
+    def format_titles(self) -> str:
+        return format_list(map(quote_text, self.titles), 12)
 
 
 @dataclasses.dataclass(frozen=True)
-class Table:
-    """A table whose rows have not been read yet. Each piece's last column holds line numbers."""
+class LazyTable:
+    """A table whose rows have not been read yet. Each chunk's last column holds line numbers."""
 
     name: str
     titles: list[str]
-    pieces: Iterator[pa.Table]
+    chunks: Iterator[pa.Table]
     heading: str = ""
     delimiter: str | None = None
 
     @cached_property
     def header(self) -> Cells:
         """The titles, with no rows."""
-        titles = [clean(title) for title in self.titles]
+        titles = [clean_cell(title) for title in self.titles]
         return Cells(self.name, titles, [], np.zeros(0, int), self.heading, self.delimiter)
 
-    def each_piece(self, keep: Callable[[Cells], np.ndarray] | None = None) -> Iterator[Cells]:
-        """All rows but the empty ones and footnotes; `keep` thins each piece as it comes."""
+    def each_chunk(
+        self, keep: Callable[[Cells], Bool[np.ndarray, "row"]] | None = None
+    ) -> Iterator[Cells]:
+        """All rows but the empty ones and footnotes; `keep` filters each chunk as it comes."""
         if len(self.titles) > limits.COLUMNS:
             raise InputError(
                 f"{self.name}: over the limit of {limits.COLUMNS:,} columns. Put dates in rows."
             )
         header = self.header
-        for piece in self.pieces:
-            *columns, lines = (_whole(column) for column in piece.columns)
+        for chunk in self.chunks:
+            *columns, lines = (_contiguous(column) for column in chunk.columns)
             cells = dataclasses.replace(header, columns=columns, lines=lines.to_numpy())
             cells = cells.take(keep(cells)) if keep else cells
             yield cells.take(~_is_filler(cells))
 
-    def read(self, keep: Callable[[Cells], np.ndarray] | None = None) -> Cells:
-        """The pieces joined."""
+    def read(self, keep: Callable[[Cells], Bool[np.ndarray, "row"]] | None = None) -> Cells:
+        """All the chunks as one table. `keep` gives a mask of the rows wanted from each."""
         titles = self.header.titles
         kept: list[Cells] = []
         rows = 0
-        for cells in self.each_piece(keep):
+        for cells in self.each_chunk(keep):
             kept.append(cells)
             rows += len(cells)
             if rows * len(titles) > limits.KEPT_CELLS:
@@ -138,36 +152,36 @@ class Table:
                 )
         if len(kept) == 1:
             return kept[0]
-        columns = [
-            pa.concat_arrays(
-                [cells.columns[column] for cells in kept] or [pa.array([], pa.string())]
-            )
-            for column in range(len(titles))
-        ]
+        columns = []
+        for column in range(len(titles)):
+            arrays = [cells.columns[column] for cells in kept]
+            columns.append(pa.concat_arrays(arrays or [pa.array([], pa.string())]))
         lines = np.concatenate([cells.lines for cells in kept] or [np.zeros(0, int)])
         return Cells(self.name, titles, columns, lines, self.heading, self.delimiter)
 
 
-def with_lines(columns: Sequence[Any], lines: np.ndarray) -> pa.Table:
+def add_line_numbers(
+    columns: Sequence[pa.Array | pa.ChunkedArray], lines: Int[np.ndarray, "row"]
+) -> pa.Table:
+    """A chunk of a `LazyTable`: the columns, and the line numbers last."""
     return pa.table([*columns, lines], names=[str(number) for number in range(len(columns) + 1)])
 
 
-def piece_of_rows(rows: list[tuple[int, list[str]]], width: int) -> pa.Table:
-    """A piece from numbered rows of text, padded or cut to the width."""
-    columns = [
-        pa.array(
-            [row[column] or None if column < len(row) else None for _, row in rows], pa.string()
-        )
-        for column in range(width)
-    ]
-    return with_lines(columns, np.array([line for line, _ in rows], int))
+def chunk_of_rows(rows: list[tuple[int, list[str]]], width: int) -> pa.Table:
+    """A chunk from numbered rows of text, padded or cut to the width."""
+    columns = []
+    for column in range(width):
+        texts = [row[column] or None if column < len(row) else None for _, row in rows]
+        columns.append(pa.array(texts, pa.string()))
+    lines = np.array([line for line, _ in rows], int)
+    return add_line_numbers(columns, lines)
 
 
-def _whole(column: pa.ChunkedArray) -> pa.Array:
+def _contiguous(column: pa.ChunkedArray) -> pa.Array:
     return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
-def _is_filler(cells: Cells) -> np.ndarray:
+def _is_filler(cells: Cells) -> Bool[np.ndarray, "row"]:
     """Empty rows, rules, footnotes, and the titles again where files were pasted together."""
     empty = np.ones(len(cells), bool)
     for column in cells.columns:
@@ -184,5 +198,6 @@ def _is_filler(cells: Cells) -> np.ndarray:
     repeated = np.full(len(cells), any(cells.titles[:3]))
     for column, title in enumerate(cells.titles[:3]):
         if repeated.any():
-            repeated &= cells.where(column, title.__eq__)
-    return empty | repeated | cells.where(0, FOOTNOTE.match)
+            repeated &= cells.matches(column, title.__eq__)
+    filler: Bool[np.ndarray, "row"] = empty | repeated | cells.matches(0, FOOTNOTE.match)
+    return filler

@@ -22,12 +22,13 @@ YAML_NESTING = 50
 YAML_VALUES = 1_000_000
 
 
-def in_words(size: int) -> str:
+def format_size(size: int) -> str:
     return f"{size / GB:.3g} GB" if size >= GB else f"{size / MB:.3g} MB"
 
 
 def too_large(source: object, what: str, limit: int) -> InputError:
+    """The error for `what`, a part of `source`, being over a limit in bytes."""
     return InputError(
-        f"{source}: {what} is over the limit of {in_words(limit)}. "
+        f"{source}: {what} is over the limit of {format_size(limit)}. "
         "Check that it is the right file, or cut it down to the rows you need."
     )

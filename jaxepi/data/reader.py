@@ -5,7 +5,7 @@ import itertools
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -13,18 +13,20 @@ from jaxepi.core.arguments import several
 from jaxepi.core.checksum import checksum
 from jaxepi.core.errors import InputError, unknown
 from jaxepi.data import limits
-from jaxepi.data.containers import is_hidden, is_not_data
-from jaxepi.data.dataset import Dataset, as_date
-from jaxepi.data.dates import EPOCH, ORDERS, iso
-from jaxepi.data.findings import Findings, Options, file_name
-from jaxepi.data.merging import merged
-from jaxepi.data.places import place_code, place_name
-from jaxepi.data.recognising import read_table_into
-from jaxepi.data.remarks import NotDataError, listed
-from jaxepi.data.tables import open_tables
-from jaxepi.data.typed import open_frame
-from jaxepi.data.vocabulary import CUMULATIVE, NEW, key
+from jaxepi.data.formats.containers import is_hidden, is_not_data
+from jaxepi.data.formats.excel_parquet import open_frame
+from jaxepi.data.formats.tables import open_tables
+from jaxepi.data.messages import NotDataError, file_name, format_list
+from jaxepi.data.parse.dates import EPOCH, ORDERS, iso_date
+from jaxepi.data.parse.places import place_code, place_name
+from jaxepi.data.schema.context import ReadOptions, check_column_options
+from jaxepi.data.series.dataset import Dataset, as_date
+from jaxepi.data.series.ingest import ingest_table
+from jaxepi.data.series.merge import merge_records
+from jaxepi.data.series.records import Collector
+from jaxepi.data.vocabulary import CUMULATIVE, NEW, title_key
 
+# One thing that `read_data` can read: a file, a folder, a table, or an earlier result.
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Dataset
 
 
@@ -46,17 +48,17 @@ def read_data(
     options settle what a file leaves open: `date_order` is dmy, mdy or ymd, `counts` is new or
     cumulative, and `decimal` is "." or ",". The result's `notes` and `warnings` say what was done.
     """
-    places = [country] if isinstance(country, str) else () if country is None else country
-    options = Options(
-        places=tuple(dict.fromkeys(map(place_code, places))),
+    places = [country] if isinstance(country, str) else country
+    options = ReadOptions(
+        places=() if places is None else tuple(dict.fromkeys(map(place_code, places))),
         last_day=None if until is None else as_date(until).toordinal() - EPOCH,
-        columns=column_choices(columns or {}),
+        columns=check_column_options(columns or {}),
         date_order=_one_of("--date-order", date_order, ORDERS),
         counts=_one_of("--counts", counts, (NEW, CUMULATIVE)),
         decimal=_one_of("--decimal", decimal, (".", ",")),
         encoding=encoding,
     )
-    findings = Findings(options)
+    collector = Collector(options)
     checksums: dict[str, str] = {}
     given = several(sources)
     if not given:
@@ -66,12 +68,12 @@ def read_data(
         return dataset if until is None else dataset.until(until)
     for number, source in enumerate(given, 1):
         if isinstance(source, str | os.PathLike):
-            _read_path(Path(source).expanduser(), findings, checksums)
+            _read_path(Path(source).expanduser(), collector, checksums)
         else:
             name = "DataFrame" if len(given) == 1 else f"DataFrame {number}"
-            _read_object(name, source, findings, checksums)
-    _check_found(findings, listed(map(file_name, checksums)) or "DataFrame")
-    return merged(findings, checksums)
+            _read_object(name, source, collector, checksums)
+    _check_found(collector, format_list(map(file_name, checksums)) or "DataFrame")
+    return merge_records(collector, checksums)
 
 
 def _one_of(option: str, value: str | None, choices: tuple[str, ...]) -> str | None:
@@ -80,25 +82,19 @@ def _one_of(option: str, value: str | None, choices: tuple[str, ...]) -> str | N
     return value and value.lower()
 
 
-def column_choices(columns: Any) -> dict[str, str]:
-    """The user's title for each series, for `date` and for `country`."""
-    if not isinstance(columns, Mapping):
-        raise InputError("`columns` maps each series to a title, like {'deaths': 'Todesfälle'}.")
-    same = {"day": "date", "place": "country"}
-    return {same.get(name, str(name)): str(title) for name, title in columns.items()}
-
-
-def _read_object(name: str, source: Any, findings: Findings, checksums: dict[str, str]) -> None:
+def _read_object(
+    name: str, source: object, collector: Collector, checksums: dict[str, str]
+) -> None:
     if isinstance(source, Dataset):
         checksums |= source.checksums
-        findings.include(name, source)
+        collector.add_dataset(name, source)
     elif isinstance(source, pd.DataFrame | pd.Series):
-        read_table_into(open_frame(name, pd.DataFrame(source)), findings)
+        ingest_table(open_frame(name, pd.DataFrame(source)), collector)
     else:
         raise InputError(f"Data must be a path or a DataFrame, not a {type(source).__name__}.")
 
 
-def _read_path(path: Path, findings: Findings, checksums: dict[str, str]) -> None:
+def _read_path(path: Path, collector: Collector, checksums: dict[str, str]) -> None:
     """In a folder, archive or workbook, a part without data is passed over if others have some."""
     files = _files_in(path) if path.is_dir() else [path]
     problems: list[NotDataError] = []
@@ -107,7 +103,7 @@ def _read_path(path: Path, findings: Findings, checksums: dict[str, str]) -> Non
         if str(file.resolve()) in checksums:
             tables += 1
             continue
-        outcomes = list(_read_file(file, findings))
+        outcomes = list(_read_file(file, collector))
         problems += filter(None, outcomes)
         tables += outcomes.count(None)
         if None in outcomes and file.is_file():
@@ -116,17 +112,17 @@ def _read_path(path: Path, findings: Findings, checksums: dict[str, str]) -> Non
         raise problems[0] if problems else InputError(f"{path}: there are no data files in it.")
     for problem in problems:
         skipped = file_name(str(problem).partition(": ")[0])
-        findings.log.notes.add("Passed over, since no series or facts were recognised", skipped)
+        collector.log.notes.add("Passed over, since no series or facts were recognised", skipped)
 
 
-def _read_file(path: Path, findings: Findings) -> Iterator[NotDataError | None]:
+def _read_file(path: Path, collector: Collector) -> Iterator[NotDataError | None]:
     """For each table in a file, None once it is read, or why it holds no data."""
-    for table in open_tables(path, findings.log, encoding=findings.options.encoding):
+    for table in open_tables(path, collector.log, encoding=collector.options.encoding):
         if isinstance(table, NotDataError):
             yield table
             continue
         try:
-            read_table_into(table, findings)
+            ingest_table(table, collector)
         except NotDataError as error:
             yield error
         else:
@@ -146,19 +142,20 @@ def _files_in(folder: Path) -> list[Path]:
     return sorted(files)
 
 
-def _check_found(findings: Findings, sources: str) -> None:
-    options = findings.options
-    is_found = findings.records or any(map(options.wants, findings.places_seen))
+def _check_found(collector: Collector, sources: str) -> None:
+    """Refuse a place or title that no table had, and a read that found no values."""
+    options = collector.options
+    is_found = collector.records or any(map(options.wants, collector.places_seen))
     if options.places and not is_found:
-        known = sorted(map(place_name, findings.places_seen))
+        known = sorted(map(place_name, collector.places_seen))
         raise unknown("place in the data", place_name(options.places[0]), known)
-    seen = set(map(key, findings.titles_seen))
+    seen = set(map(title_key, collector.titles_seen))
     for name, title in options.columns.items():
-        if key(title) not in seen:
+        if title_key(title) not in seen:
             raise InputError(
-                f"--column {name}={title}: {unknown('title', title, findings.titles_seen)}"
+                f"--column {name}={title}: {unknown('title', title, collector.titles_seen)}"
             )
-    if not (findings.records or findings.claims):
-        when = "" if options.last_day is None else f" up to {iso(options.last_day)}"
-        reasons = " ".join(findings.log.warnings.sentences()) or "Check the files and options."
+    if not (collector.records or collector.facts):
+        when = "" if options.last_day is None else f" up to {iso_date(options.last_day)}"
+        reasons = " ".join(collector.log.warnings.sentences()) or "Check the files and options."
         raise InputError(f"{sources}: there are no values{when}. {reasons}")

@@ -1,6 +1,6 @@
-"""The column titles that people and publishers use, and what each means.
+"""The names of the standard series, and the column titles that people and publishers use.
 
-Titles are compared by their `key`: lower-case letters and digits only.
+Titles are compared by their `title_key`: lower-case letters and digits only.
 """
 
 import re
@@ -8,6 +8,47 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+# Flows: each value is the new count of the period that ends on its date.
+COUNT_SERIES = ("cases", "deaths", "hospital_admissions", "icu_admissions", "tests")
+STOCK_SERIES = ("hospital", "icu", "icu_share")
+# Vaccinations are kept as running totals.
+VACCINE_COUNTS = ("doses", "first_doses", "fully_vaccinated", "boosters")
+VACCINE_SERIES = (*VACCINE_COUNTS, "doses_share", "first_doses_share", "fully_vaccinated_share")
+MOBILITY_SERIES = (
+    "mobility",
+    "mobility_retail",
+    "mobility_grocery",
+    "mobility_parks",
+    "mobility_transit",
+    "mobility_workplaces",
+    "mobility_residential",
+)
+KNOWN_SERIES = (*COUNT_SERIES, *STOCK_SERIES, *VACCINE_SERIES, *MOBILITY_SERIES, "stringency")
+# Whole numbers that can be added up over regions and groups.
+HEADCOUNT_SERIES = (
+    *COUNT_SERIES,
+    *VACCINE_COUNTS,
+    "hospital",
+    "icu",
+    "hospital_discharges",
+    "recovered",
+    "population",
+)
+# One number for each place, with no date.
+FACTS = (
+    "population",
+    "gdp_per_capita",
+    "contracted_people",
+    "gdp_per_mobility",
+    "growth_revision",
+    "latitude",
+)
+# The place of a table that names none.
+UNNAMED = "unnamed"
+# A table that numbers its days has no calendar: day 0 is put here, and `day` is kept as a series.
+DAY_ZERO_DATE = "2000-01-01"
+
+# The two kinds of count: incidence, and its running total.
 NEW, CUMULATIVE = "new", "cumulative"
 PERCENT = 0.01
 
@@ -18,6 +59,7 @@ DATE_TITLES = (
     *("enddate", "extractdate", "datetime", "timestamp", *WEEK_START_TITLES),
     *("day", "yearweek", "isoweek", "week", "time", "period", "month", "ds"),
 )
+AS_OF_TITLES = ("asof", "vintage")
 DAY_NUMBER_TITLES = ("day", "days", "daynumber", "t", "time")
 COUNTRY_TITLES = (
     *("country", "countryname", "countryregion", "countriesandterritories", "countries"),
@@ -70,13 +112,15 @@ COUNT_PATTERNS = {
 }
 
 
-class Meaning(NamedTuple):
+class ColumnMeaning(NamedTuple):
+    """What a title says: its series, NEW or CUMULATIVE if it tells, and a factor to our unit."""
+
     series: str
     counts: str | None = None
     scale: float | None = 1.0  # None: percent or fraction, whichever the values show
 
 
-def _titles(meaning: Meaning, titles: str) -> dict[str, Meaning]:
+def _titles(meaning: ColumnMeaning, titles: str) -> dict[str, ColumnMeaning]:
     return dict.fromkeys(titles.split(), meaning)
 
 
@@ -89,36 +133,40 @@ GOOGLE_CATEGORIES = {
     "residential": "residential",
 }
 MEANINGS = {
-    **_titles(Meaning("hospital_admissions", NEW), "incidhosp"),
-    **_titles(Meaning("icu_admissions", NEW), "incidrea"),
-    **_titles(Meaning("hospital_discharges"), "incidrad"),
+    **_titles(ColumnMeaning("hospital_admissions", NEW), "incidhosp"),
+    **_titles(ColumnMeaning("icu_admissions", NEW), "incidrea"),
+    **_titles(ColumnMeaning("hospital_discharges"), "incidrad"),
     **_titles(
-        Meaning("hospital"),
+        ColumnMeaning("hospital"),
         "hospital hosppatients hospitalpatients hospitalcases inhospital hospitalized hospitalised "
         "hospitaloccupancy hospitalizedcurrently",
     ),
-    **_titles(Meaning("icu"), "icu icupatients inicu icuoccupancy intensivecare inicucurrently"),
-    **_titles(Meaning("icu_share"), "icushare"),
-    **_titles(Meaning("icu_share", scale=PERCENT), "tauxoccupationsae"),
-    **_titles(Meaning("doses"), "doses totalvaccinations dosesadmin dosesadministered totaldoses"),
-    **_titles(Meaning("first_doses"), "firstdoses peoplevaccinated peopleatleastonedose"),
-    **_titles(Meaning("fully_vaccinated"), "fullyvaccinated peoplefullyvaccinated"),
-    **_titles(Meaning("boosters"), "boosters totalboosters"),
-    **_titles(Meaning("doses_share", scale=PERCENT), "totalvaccinationsperhundred"),
     **_titles(
-        Meaning("first_doses_share", scale=PERCENT),
+        ColumnMeaning("icu"), "icu icupatients inicu icuoccupancy intensivecare inicucurrently"
+    ),
+    **_titles(ColumnMeaning("icu_share"), "icushare"),
+    **_titles(ColumnMeaning("icu_share", scale=PERCENT), "tauxoccupationsae"),
+    **_titles(
+        ColumnMeaning("doses"), "doses totalvaccinations dosesadmin dosesadministered totaldoses"
+    ),
+    **_titles(ColumnMeaning("first_doses"), "firstdoses peoplevaccinated peopleatleastonedose"),
+    **_titles(ColumnMeaning("fully_vaccinated"), "fullyvaccinated peoplefullyvaccinated"),
+    **_titles(ColumnMeaning("boosters"), "boosters totalboosters"),
+    **_titles(ColumnMeaning("doses_share", scale=PERCENT), "totalvaccinationsperhundred"),
+    **_titles(
+        ColumnMeaning("first_doses_share", scale=PERCENT),
         "peoplevaccinatedperhundred peoplevaccinatedcumulativeperhundred vacpartial",
     ),
     **_titles(
-        Meaning("fully_vaccinated_share", scale=PERCENT),
+        ColumnMeaning("fully_vaccinated_share", scale=PERCENT),
         "peoplefullyvaccinatedperhundred peoplefullyvaccinatedcumulativeperhundred vacfully",
     ),
-    **_titles(Meaning("doses_share"), "dosesshare"),
-    **_titles(Meaning("first_doses_share"), "firstdosesshare"),
-    **_titles(Meaning("fully_vaccinated_share"), "fullyvaccinatedshare"),
-    **_titles(Meaning("mobility", scale=None), "mobility googlesmooth"),
+    **_titles(ColumnMeaning("doses_share"), "dosesshare"),
+    **_titles(ColumnMeaning("first_doses_share"), "firstdosesshare"),
+    **_titles(ColumnMeaning("fully_vaccinated_share"), "fullyvaccinatedshare"),
+    **_titles(ColumnMeaning("mobility", scale=None), "mobility googlesmooth"),
     **{
-        title: Meaning(f"mobility_{short}", scale=scale)
+        title: ColumnMeaning(f"mobility_{short}", scale=scale)
         for short, full in GOOGLE_CATEGORIES.items()
         for title, scale in (
             (f"{full}percentchangefrombaseline", PERCENT),
@@ -126,15 +174,15 @@ MEANINGS = {
             (f"mobility{short}", None),
         )
     },
-    **_titles(Meaning("stringency"), "stringency stringencyindex stringencyindexaverage"),
-    **_titles(Meaning("gdp"), "gdp realgdp gdpindex"),
-    **_titles(Meaning("population"), "population pop popdata2018 popdata2019 popdata2020"),
-    **_titles(Meaning("gdp_per_capita"), "gdppercapita"),
-    **_titles(Meaning("contracted_people"), "contractedpeople peoplecoveredbycontracts"),
-    **_titles(Meaning("contracted_people", scale=1000), "noofpeoplecoveredthousands"),
-    **_titles(Meaning("gdp_per_mobility"), "gdppermobility ymratio"),
-    **_titles(Meaning("growth_revision"), "growthrevision"),
-    **_titles(Meaning("latitude"), "latitude lat"),
+    **_titles(ColumnMeaning("stringency"), "stringency stringencyindex stringencyindexaverage"),
+    **_titles(ColumnMeaning("gdp"), "gdp realgdp gdpindex"),
+    **_titles(ColumnMeaning("population"), "population pop popdata2018 popdata2019 popdata2020"),
+    **_titles(ColumnMeaning("gdp_per_capita"), "gdppercapita"),
+    **_titles(ColumnMeaning("contracted_people"), "contractedpeople peoplecoveredbycontracts"),
+    **_titles(ColumnMeaning("contracted_people", scale=1000), "noofpeoplecoveredthousands"),
+    **_titles(ColumnMeaning("gdp_per_mobility"), "gdppermobility ymratio"),
+    **_titles(ColumnMeaning("growth_revision"), "growthrevision"),
+    **_titles(ColumnMeaning("latitude"), "latitude lat"),
 }
 SERIES_IN_NAMES = {
     "deaths": "deaths?|fatalities|deces|todesfalle",
@@ -149,29 +197,31 @@ SERIES_IN_NAMES = {
 
 @lru_cache(maxsize=8192)
 def snake_case(title: str) -> str:
+    """Lower-case words without accents, joined by underscores: `newDécès` is `new_deces`."""
     plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", title))
     words = re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain))
     return unicodedata.normalize("NFC", "_".join(words).casefold())
 
 
-def key(title: str) -> str:
+def title_key(title: str) -> str:
+    """The form in which titles are compared: `New cases` and `new_cases` are both `newcases`."""
     return snake_case(title).replace("_", "")
 
 
 @lru_cache(maxsize=8192)
-def meaning_of(title: str) -> Meaning | None:
+def meaning_of(title: str) -> ColumnMeaning | None:
     """The series a title names, if it is a usual one."""
-    letters = key(title)
+    letters = title_key(title)
     if letters in MEANINGS:
         return MEANINGS[letters]
     if "%" not in title:
         for series, pattern in COUNT_PATTERNS.items():
             if match := pattern.fullmatch(letters):
-                return Meaning(series, _kind(f"{match['before']} {match['after']}"))
+                return ColumnMeaning(series, _kind(f"{match['before']} {match['after']}"))
     return None
 
 
-def counts_in(text: str) -> str | None:
+def count_kind_in(text: str) -> str | None:
     """Whether the words of a title or file name say new or cumulative."""
     said = f"{SAYS_NEW}|{SAYS_CUMULATIVE}|{SAYS_TOTAL}"
     return _kind(" ".join(word for word in snake_case(text).split("_") if re.fullmatch(said, word)))
@@ -191,7 +241,10 @@ def series_in(text: str) -> str | None:
 
 
 def is_usual_title(title: str) -> bool:
-    return key(title) in (*DATE_TITLES, *PLACE_TITLES, *VALUE_TITLES) or bool(meaning_of(title))
+    """Whether a title is a known one for dates, places, values or a series."""
+    return title_key(title) in (*DATE_TITLES, *PLACE_TITLES, *VALUE_TITLES) or bool(
+        meaning_of(title)
+    )
 
 
 def _kind(words: str) -> str | None:

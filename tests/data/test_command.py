@@ -6,7 +6,7 @@ import sys
 import pandas as pd
 import pytest
 
-from jaxepi.data.safe_csv import read_written_csv, write_csv
+from jaxepi.data.formats.safe_csv import read_written_csv, write_csv
 
 HOSTILE = ["=1+1", "<script>alert(1)</script>", "@SUM(A1)", "-2+3", "a;=1", "[bold]x"]
 

@@ -10,11 +10,11 @@ import pandas as pd
 import pytest
 
 from jaxepi.core.errors import InputError
-from jaxepi.data import containers
-from jaxepi.data.check import check_data
-from jaxepi.data.input_output import read_input_output
+from jaxepi.data.formats import containers
+from jaxepi.data.formats.yaml_file import read_yaml
 from jaxepi.data.reader import read_data
-from jaxepi.data.yaml_file import read_yaml
+from jaxepi.data.series.check import check_data
+from jaxepi.data.sources.input_output import read_input_output
 
 PLACES = {"Korea, South": "KR", "NA": "NA", "Côte d'Ivoire": "CI", "uk": "GB", "Åby": "Åby"}
 DATES = ["%Y-%m-%d", "%d/%m/%Y", "%m/%d/%y", "%d.%m.%Y", "%d %b %Y", "%B %d, %Y", "%Y%m%d"]
@@ -94,11 +94,11 @@ def test_random_dialects_read_back_the_same_numbers(tmp_path, seeds):
     assert undecidable <= 1
 
 
-def test_the_size_of_pieces_changes_nothing(tmp_path, monkeypatch):
+def test_the_size_of_chunks_changes_nothing(tmp_path, monkeypatch):
     rows = [f'"Korea, South",{day},{day % 7},"two\nlines, é"' for day in range(900)]
     (tmp_path / "table.csv").write_text("\r\n".join(["country,day,new_cases,note", *rows]), "utf-8")
     for size in (4001, 5003, 2**20):
-        monkeypatch.setattr(containers, "PIECE_BYTES", size)
+        monkeypatch.setattr(containers, "CHUNK_BYTES", size)
         cases = read_data(tmp_path / "table.csv").table["cases"]
         assert cases.tolist() == [day % 7 for day in range(900)]
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from jaxepi.core.errors import InputError
-from jaxepi.data.check import check_data
-from jaxepi.data.places import place_code
+from jaxepi.data.parse.places import place_code
 from jaxepi.data.reader import read_data
+from jaxepi.data.series.check import check_data
 
 
 def plain(path, **options):

@@ -9,7 +9,7 @@ import pytest
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.reader import read_data
-from jaxepi.data.tidy import series_table
+from jaxepi.data.series.tidy import series_table
 
 DEATHS = [12, 1500, 9]
 PLAIN = "date,new_deaths\n2021-03-12,12\n2021-03-13,1500\n2021-03-14,9\n"

@@ -1,0 +1,200 @@
+"""One table into the collector: filter its rows, detect its layout, and pass it on."""
+
+from __future__ import annotations
+
+import dataclasses
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxepi.core.errors import InputError
+from jaxepi.data.cells import Cells, LazyTable
+from jaxepi.data.formats.dialect import NUMERAL
+from jaxepi.data.messages import NotDataError, file_name, format_list, quote_text
+from jaxepi.data.parse.dates import is_date
+from jaxepi.data.parse.numbers import MISSING, NumberReader
+from jaxepi.data.schema.breakdowns import RowPlaces
+from jaxepi.data.schema.layouts import (
+    LongTable,
+    columns_titled_by_place,
+    date_columns,
+    from_date_columns,
+    from_long_layout,
+    from_place_columns,
+)
+from jaxepi.data.schema.place_columns import PlaceColumns
+from jaxepi.data.schema.time_columns import (
+    TimeColumns,
+    find_time_columns,
+    is_summary_row,
+    read_date_column,
+)
+from jaxepi.data.schema.value_columns import user_meaning
+from jaxepi.data.series.aggregate import collect_series
+from jaxepi.data.series.facts import (
+    read_ages,
+    read_facts,
+    read_fatality_factors,
+    read_oecd_gdp,
+    select_latest_year,
+)
+from jaxepi.data.series.records import Collector, FactRecord
+from jaxepi.data.vocabulary import AGE_TITLES, AS_OF_TITLES, FACTOR_TITLES, FACTS, meaning_of
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+
+OTHER_TABLES = {
+    "forecasts, not observations": {"quantile", "outputtype"},
+    "an input-output table": {"induse", "ukrow"},
+    "the UN's list of places": {"treelevel"},
+}
+OECD_TITLES = {"location", "measure", "time", "value"}
+BIS_RUN_TITLES = {"googlesmooth", "totalcases", "s", "sn"}
+UNIT = re.compile(r"[(\[].*[)\]]|%|percent|people|persons|number|count|thousands", re.IGNORECASE)
+BIS_GROWTH_TITLES = ["", "mobavg", "growth", "ymratio"]
+
+
+def ingest_table(table: LazyTable, collector: Collector) -> None:
+    """Add what a table holds to the collector, reading only the rows that are wanted."""
+    table = _fix_bis_titles(table)
+    header = table.header
+    collector.titles_seen.update(dict.fromkeys(header.titles))
+    for what, keys in OTHER_TABLES.items():
+        if keys & set(header.keys):
+            raise NotDataError(f"{table.name}: this is {what}. It holds no series to read.")
+    _check_has_titles(header)
+    place_columns = PlaceColumns(header, collector)
+    cells = _drop_units_row(table.read(place_columns.keep), collector)
+    if not len(cells):
+        if collector.options.places:
+            return
+        raise NotDataError(f"{table.name}: there are no rows for whole places under the titles.")
+    is_wide = len(date_columns(header)) > 1 and "date" not in header.keys
+    time_columns = None if is_wide else find_time_columns(cells, collector)
+    if time_columns is not None:
+        cells = _drop_summary_rows(cells, time_columns, collector)
+        _ingest_time_series(cells, time_columns, place_columns, collector)
+    elif date_columns(header):
+        cells, row_places = _assign_places(cells, place_columns)
+        collect_series(from_date_columns(cells, row_places, place_columns, collector), collector)
+    else:
+        _ingest_facts(cells, place_columns, collector)
+
+
+def _fix_bis_titles(table: LazyTable) -> LazyTable:
+    """Give the BIS author's `growth-mob.csv` the titles that the vocabulary knows."""
+    if table.header.keys == BIS_GROWTH_TITLES:
+        return dataclasses.replace(table, titles=["country", "", "growth_revision", "ym_ratio"])
+    return table
+
+
+def _check_has_titles(header: Cells) -> None:
+    others = [title for title in header.titles if not is_date(title)]
+    if len(others) == len(header.titles) - 1 and any(map(NUMERAL.fullmatch, others)):
+        raise InputError(
+            f"{header.name}: the first row holds data, not titles. Add a row such as date,deaths."
+        )
+
+
+def _drop_units_row(cells: Cells, collector: Collector) -> Cells:
+    """Drop a first row of words, such as "(people)" or "%", above rows of numbers."""
+    if len(cells) < 2:
+        return cells
+    first = [str(column[0].as_py() or "") for column in cells.columns[:50]]
+    second = [str(column[1].as_py() or "") for column in cells.columns[:50]]
+    above_numbers = [a for a, b in zip(first, second, strict=True) if NUMERAL.fullmatch(b)]
+    units = [text for text in above_numbers if text.strip().lower() not in MISSING]
+    if not any(UNIT.fullmatch(text.strip()) for text in units) or any(map(is_date, first)):
+        return cells
+    if any(map(NUMERAL.fullmatch, units)):
+        return cells
+    collector.log.warnings.add(
+        f"{file_name(cells.name)}, line {cells.lines[0]} was taken for units, and not applied",
+        format_list(dict.fromkeys(map(quote_text, units))),
+    )
+    return cells.take(np.arange(1, len(cells)))
+
+
+def _assign_places(cells: Cells, place_columns: PlaceColumns) -> tuple[Cells, RowPlaces]:
+    """The rows that belong to a wanted place, and the place of each."""
+    rows, row_places = place_columns.locate(cells)
+    if not np.array_equal(rows, np.arange(len(cells))):
+        cells = cells.take(rows)
+    return cells, row_places
+
+
+def _drop_summary_rows(cells: Cells, time_columns: TimeColumns, collector: Collector) -> Cells:
+    summaries = is_summary_row(cells, time_columns)
+    for line in cells.lines[summaries]:
+        collector.log.notes.add(f"{file_name(cells.name)}: totals were passed over, on lines", line)
+    return cells.take(~summaries)
+
+
+def _ingest_time_series(
+    cells: Cells, time_columns: TimeColumns, place_columns: PlaceColumns, collector: Collector
+) -> None:
+    """A table with a row for each date: a column per place, the OECD's GDP, or a long table."""
+    if place_columns.name is None:
+        columns = columns_titled_by_place(cells, time_columns, collector)
+        if columns:
+            collect_series(from_place_columns(cells, columns, time_columns, collector), collector)
+            return
+    cells, row_places = _assign_places(cells, place_columns)
+    if not len(cells):
+        return
+    if set(cells.keys) >= OECD_TITLES and "QGDP" in cells.texts(cells.find(["indicator"]) or 0):
+        read_oecd_gdp(cells, row_places, collector)
+        return
+    if set(cells.keys) >= BIS_RUN_TITLES:
+        _collect_bis_population(cells, row_places, collector)
+    as_of = cells.find(AS_OF_TITLES)
+    key_columns = {*place_columns.columns, *time_columns.columns, as_of}
+    rows = from_long_layout(cells, row_places, time_columns, key_columns, collector)
+    if as_of is not None:
+        rows = _latest_vintage(rows, read_date_column(cells, as_of, collector), collector)
+    collect_series(rows, collector)
+
+
+def _collect_bis_population(cells: Cells, row_places: RowPlaces, collector: Collector) -> None:
+    """The author's files give the susceptibles both in people and as a share."""
+    numbers = NumberReader(cells, collector.options.decimal, collector.log)
+    people, share = (numbers.read(cells.keys.index(key))[0] for key in ("s", "sn"))
+    if people > 0 and share > 0:
+        population = FactRecord(cells.name, round(people / share))
+        collector.add_fact(row_places.places[0], "population", population)
+
+
+def _latest_vintage(
+    rows: LongTable, known_on: Int[np.ndarray, "row"], collector: Collector
+) -> LongTable:
+    """Of a log of revisions, each value as it was last known by --until."""
+    keys = (rows.days, rows.row_places.part, rows.row_places.place)
+    order = np.lexsort((known_on, *keys))
+    if collector.options.last_day is not None:
+        order = order[known_on[order] <= collector.options.last_day]
+    is_last = np.r_[np.any([np.diff(key[order]) != 0 for key in keys], axis=0), True]
+    collector.log.notes.add("Of revised values, the last known was used in", file_name(rows.source))
+    return rows.take(order[is_last[: len(order)]])
+
+
+def _ingest_facts(cells: Cells, place_columns: PlaceColumns, collector: Collector) -> None:
+    """A table without dates: fatality factors, people by age, or facts about places."""
+    meanings = [user_meaning(t, collector) or meaning_of(t) for t in cells.titles]
+    series = {meaning.series for meaning in meanings if meaning}
+    if series <= set(FACTS):
+        cells = select_latest_year(cells, collector)
+    if "vaccinatedshare" in cells.keys and cells.find(FACTOR_TITLES) is not None:
+        read_fatality_factors(*_assign_places(cells, place_columns), collector)
+    elif (age := cells.find(AGE_TITLES)) is not None:
+        place_columns.groups.remove(age)
+        read_ages(*_assign_places(cells, place_columns), collector)
+    elif series and series <= set(FACTS):
+        read_facts(*_assign_places(cells, place_columns), place_columns.columns, collector)
+    else:
+        raise (InputError if series else NotDataError)(
+            f"{cells.name}: no column holds dates. Name it with --column date=TITLE. "
+            f"The titles are {cells.format_titles()}."
+        )
