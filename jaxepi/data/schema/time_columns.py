@@ -88,7 +88,6 @@ def read_days(
     cells: Cells, time_columns: TimeColumns, context: ReadContext
 ) -> Int[np.ndarray, "row"]:
     """Days since 1970 on which each row's period ends."""
-    days: Int[np.ndarray, "row"]
     if time_columns.kind == "date":
         days = read_date_column(cells, time_columns.columns[0], context)
         if cells.keys[time_columns.columns[0]] in WEEK_START_TITLES:
@@ -98,8 +97,7 @@ def read_days(
     numbers = [_whole_numbers(cells, column) for column in time_columns.columns]
     if time_columns.kind == "numbered":
         days_each = 7 if cells.keys[time_columns.columns[0]] == "week" else 1
-        days = FIRST_DAY + numbers[0] * days_each
-        return days
+        return np.asarray(FIRST_DAY + numbers[0] * days_each)
     to_day = epoch_day if time_columns.kind == "ymd" else iso_week_end
     columns = [column.tolist() for column in numbers]
     found = [to_day(*parts) for parts in zip(*columns, strict=True)]
