@@ -6,13 +6,12 @@ import uuid
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
 from jaxepi import __version__
 from jaxepi.core.errors import InputError
-from jaxepi.core.records import jsonable, read_json
+from jaxepi.core.records import Record, jsonable, read_json
 
 _SETTINGS = "checkpoint.json"
 
@@ -20,11 +19,12 @@ _SETTINGS = "checkpoint.json"
 class Checkpoint:
     """Tables by key, valid for one set of `settings`. With no folder, it keeps nothing."""
 
-    def __init__(self, folder: str | Path | None, settings: Mapping[str, Any]) -> None:
+    def __init__(self, folder: str | Path | None, settings: Mapping[str, object]) -> None:
         self.folder = None if folder is None else Path(folder)
         if self.folder is None:
             return
-        wanted = json.loads(json.dumps(jsonable({**settings, "jaxepi version": __version__})))
+        versioned = jsonable({**settings, "jaxepi version": __version__})
+        wanted = json.loads(json.dumps(versioned))  # as it will be read back
         try:
             self._claim(self.folder, wanted)
         except OSError as error:
@@ -44,6 +44,7 @@ class Checkpoint:
         return None
 
     def store(self, key: object, frame: pd.DataFrame) -> None:
+        """Keep a table. It gets its name only when whole, so a kill leaves no half piece."""
         if self.folder is not None:
             unfinished = self.folder / f"piece-{uuid.uuid4().hex}.part"
             frame.to_parquet(unfinished, index=False, compression=None, use_dictionary=False)
@@ -54,10 +55,11 @@ class Checkpoint:
         return self.folder / f"piece-{key}.parquet"
 
     @staticmethod
-    def _claim(folder: Path, wanted: dict[str, Any]) -> None:
+    def _claim(folder: Path, wanted: Record) -> None:
+        """Mark the folder with these settings, unless it holds work done with others."""
         record = folder / _SETTINGS
         if record.exists() and any(folder.glob("piece-*.parquet")):
-            changed = _differences(read_json(record), wanted)
+            changed = _changed_keys(read_json(record), wanted)
             if changed:
                 raise InputError(
                     f"{folder} holds unfinished work with other settings ({', '.join(changed)}). "
@@ -77,7 +79,11 @@ def clear(folder: Path) -> None:
         folder.rmdir()
 
 
-def _differences(old: Any, new: Any, name: str = "") -> list[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        return [d for key in old | new for d in _differences(old.get(key), new.get(key), key)]
-    return [] if json.dumps(old) == json.dumps(new) else [name]
+def _changed_keys(old: object, new: object, name: str = "") -> list[str]:
+    """The innermost keys under which two nested records differ."""
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [] if json.dumps(old) == json.dumps(new) else [name]  # as text, NaN equals NaN
+    changed = []
+    for key in old | new:
+        changed += _changed_keys(old.get(key), new.get(key), key)
+    return changed

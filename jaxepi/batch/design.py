@@ -1,4 +1,8 @@
-"""Which parameter values a sweep runs: factors, crossed without ever being spelt out."""
+"""The experimental design of a sweep: factors of parameter values, and their full factorial.
+
+A factor comes from a grid axis, a space-filling sample, a table or posterior draws. The crossed
+rows are never all held: `Design.rows` computes any stretch of them.
+"""
 
 import math
 import re
@@ -6,27 +10,57 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Protocol, TypeAlias
 
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from jaxepi.core.daily import is_daily, on_day
+from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.entries import declaration_of, entry_names, shape_of
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
+from jaxepi.core.records import Record
+from jaxepi.core.stacking import tree_index
 
-SAMPLES = ("sobol", "lhs")
+SAMPLING_METHODS = ("sobol", "lhs")
 MOST_VALUES = 10**8  # of one grid axis or one sample, which are held in memory
 MOST_RUNS = 10**12
+
+
+class SupportsArray(Protocol):
+    """An array of NumPy or JAX, a NumPy number, or a pandas column."""
+
+    def __array__(self) -> np.ndarray: ...
+
+
+class HasDraws(Protocol):
+    """A posterior or a forecast."""
+
+    def draws(self, country: str | None = None) -> Mapping[str, object]: ...
+
+
+# Not recursive, because a type checker would then accept text, as a sequence of sequences.
+_Number: TypeAlias = float | SupportsArray
+NumericValues: TypeAlias = _Number | Sequence[_Number | Sequence[_Number | Sequence[_Number]]]
+"""Values of one parameter: a number, a sequence or range of them, or an array."""
+Grid: TypeAlias = Mapping[str, object]
+"""By parameter: numeric values, dates, text such as "0:60:7", or `None` for its typical range."""
+DrawsLike: TypeAlias = HasDraws | Mapping[str, NumericValues | Daily]
+"""A posterior, or each parameter's draws along a first axis."""
+TableLike: TypeAlias = str | Path | pd.DataFrame | Mapping[str, object]
+"""A file, a DataFrame, or columns by name."""
+ParameterRows: TypeAlias = Mapping[str, Float[np.ndarray, "row ..."] | Daily]
+"""Checked values by parameter, each with a first axis of rows."""
+Ranges: TypeAlias = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Factor:
     """Rows of parameter values that go together, with the columns that name each row."""
 
-    values: Mapping[str, Any]
+    values: ParameterRows
     labels: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def __len__(self) -> int:
@@ -35,7 +69,7 @@ class Factor:
 
 @dataclass(frozen=True)
 class Design:
-    """Every combination of one row from each factor. The last factor changes fastest."""
+    """A full factorial: every combination of one row from each factor. The last changes fastest."""
 
     factors: Sequence[Factor]
 
@@ -54,25 +88,154 @@ class Design:
         return math.prod(map(len, self.factors))
 
     @property
-    def values(self) -> dict[str, Any]:
+    def values(self) -> ParameterRows:
         """The values that each parameter takes, before crossing."""
-        return {name: v for factor in self.factors for name, v in factor.values.items()}
+        values: dict[str, np.ndarray | Daily] = {}
+        for factor in self.factors:
+            values.update(factor.values)
+        return values
 
     def rows(self, start: int, stop: int) -> Factor:
-        positions = np.unravel_index(np.arange(start, stop), [len(f) for f in self.factors])
-        values: dict[str, Any] = {}
+        """The combinations numbered from `start` up to `stop`."""
+        shape = [len(factor) for factor in self.factors]
+        positions = np.unravel_index(np.arange(start, stop), shape)
+        values: dict[str, np.ndarray | Daily] = {}
         labels: dict[str, np.ndarray] = {}
         for factor, position in zip(self.factors, positions, strict=True):
-            values |= {name: _taken(v, position) for name, v in factor.values.items()}
+            values |= {name: tree_index(rows, position) for name, rows in factor.values.items()}
             labels |= {name: label[position] for name, label in factor.labels.items()}
         return Factor(values, labels)
 
 
-def _taken(values: Any, positions: np.ndarray) -> Any:
-    return jax.tree.map(lambda leaf: leaf[positions], values)
+def grid_factors(model: Model, grid: Grid) -> list[Factor]:
+    """A factor for each axis of a grid."""
+    return [Factor({name: _check_values(model, name, values)}) for name, values in grid.items()]
 
 
-def parse_values(name: str, text: str) -> list[Any] | np.ndarray:
+def sampling_ranges(model: Model, grid: Grid) -> Ranges:
+    """The ends of each parameter's values; with none given, its declared typical range."""
+    ranges = {}
+    for name, given in grid.items():
+        values = _check_values(model, name, _typical_range(model, name) if given is None else given)
+        if values.ndim > 1 or values.min() == values.max():
+            raise InputError(f"To sample {name}, give two different numbers: {name}=LOW:HIGH.")
+        ranges[name] = float(values.min()), float(values.max())
+    return ranges
+
+
+def space_filling_sample(
+    ranges: Ranges, method: str, count: int, seed: int
+) -> dict[str, Float[np.ndarray, "row"]]:
+    """`count` points that fill the box evenly.
+
+    "sobol" is a scrambled low-discrepancy sequence (Sobol' 1967). "lhs" is a Latin hypercube,
+    with one point in each of `count` equal slices of every range (McKay, Beckman and Conover 1979).
+    """
+    from scipy.stats import qmc
+
+    if method not in SAMPLING_METHODS:
+        raise unknown_name("way to sample", method, SAMPLING_METHODS)
+    if not ranges or not 1 <= count <= MOST_VALUES:
+        raise InputError(
+            f"A sample needs --grid NAME=LOW:HIGH, and --samples from 1 to {MOST_VALUES:,}."
+        )
+    sampler = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The balance properties")  # best at a power of two
+        unit_points = sampler(len(ranges), rng=seed).random(count)
+    lows, highs = np.transpose(list(ranges.values()))
+    points = qmc.scale(unit_points, lows, highs)
+    return dict(zip(ranges, points.T, strict=True))
+
+
+def table_factor(model: Model, table: TableLike, settings: Record) -> Factor:
+    """A row per scenario and a column per parameter. A column `name` labels the rows.
+
+    A file is read as the study's `settings` say.
+    """
+    source = "table"
+    if isinstance(table, str | Path):
+        from jaxepi.data.tables import read_table
+
+        source = str(table)
+        names = settings.keys() & {"date_order", "decimal", "encoding"}
+        table = read_table(table, **{name: settings[name] for name in names})
+    frame = pd.DataFrame(table).rename(columns={"scenario": "name"})
+    labels = {"name": frame.pop("name").astype(str).to_numpy()} if "name" in frame else {}
+    if frame.empty:
+        raise InputError(f"{source} needs a column per parameter and a row per scenario.")
+    values = {name: _check_column(model, name, frame[name], source) for name in frame}
+    return Factor(values, labels)
+
+
+def draws_factor(model: Model, draws: DrawsLike, country: str | None) -> Factor:
+    """A row per draw, numbered in a column `draw`."""
+    by_parameter = draws.draws(country) if hasattr(draws, "draws") else draws
+    if not isinstance(by_parameter, Mapping) or not by_parameter:
+        raise InputError("draws must be a posterior: give the --out folder of `jaxepi forecast`.")
+    values: dict[str, np.ndarray | Daily] = {}
+    for name, drawn in by_parameter.items():
+        if isinstance(drawn, Daily):
+            values[name] = jax.tree.map(np.asarray, drawn)
+        else:
+            values[name] = _check_values(model, name, drawn)
+    counts = {len(leaf) for leaf in jax.tree.leaves(values)}
+    if len(counts) > 1:
+        raise InputError("Every parameter needs the same number of draws.")
+    return Factor(values, {"draw": np.arange(counts.pop())})
+
+
+def value_columns(model: Model, values: ParameterRows) -> dict[str, Float[np.ndarray, "row"]]:
+    """Swept values as columns, with one such as `fatality[old]` for each entry of an array."""
+    columns: dict[str, np.ndarray] = {}
+    for name, array in values.items():
+        if not isinstance(array, Daily):
+            entries = entry_names(model, name) if array.ndim > 1 else [name]
+            by_entry = array.reshape(len(array), -1).T
+            columns |= dict(zip(entries, by_entry, strict=True))
+    return columns
+
+
+def _check_values(model: Model, name: str, given: object) -> Float[np.ndarray, "row ..."]:
+    """Many values of one parameter as floats, each a number or of the parameter's shape."""
+    declared = declaration_of(model, name)
+    shape = shape_of(model, name)
+    if isinstance(given, str):
+        given = _parse_grid_text(name, given)
+    values = given if isinstance(given, Sequence) else np.atleast_1d(np.asanyarray(given))
+    if not len(values):
+        raise InputError(f"{name} has no values to sweep. Give at least one.")
+    try:
+        array = np.asarray(values, float)
+    except (TypeError, ValueError):  # dates, or a mistake that `replace` will name
+        array = np.stack([model.replace({name: value}).get(name) for value in values])
+    # Plain numbers are all in range if the least and the greatest are.
+    to_check = [array.min(), array.max()] if array.ndim == 1 else array
+    for value in to_check:
+        declared.accept(name, value, shape)
+    return array
+
+
+def _check_column(
+    model: Model, name: str, cells: pd.Series, source: str
+) -> Float[np.ndarray, "row ..."]:
+    """A table's column as floats. An error names the first row at fault, if it is one row's."""
+    values = cells.to_numpy() if cells.dtype.kind in "iuf" else list(cells)
+    try:
+        return _check_values(model, name, values)
+    except InputError as error:
+        message = f"{source}, column {name}: {error}"
+    if name.partition("[")[0] in model.declarations():
+        for row, value in enumerate(values, start=1):
+            try:
+                _check_values(model, name, [value])
+            except InputError as error:
+                message = f"{source}, column {name}, scenario {row}: {error}"
+                break
+    raise InputError(message)
+
+
+def _parse_grid_text(name: str, text: str) -> list[object] | Float[np.ndarray, "row"]:
     """`first:last:count`, `first:last` (the ends alone) or a list such as `0,7,14`."""
     from jaxepi.data.yaml_file import parse_yaml
 
@@ -82,122 +245,17 @@ def parse_values(name: str, text: str) -> list[Any] | np.ndarray:
         return list(parse_yaml(f"[{text}]", f"--grid {name}"))
     parts = list(parse_yaml(f"[{text.replace(':', ', ')}]", f"--grid {name}"))
     count = parts[2] if len(parts) == 3 else 2
-    numbers = all(isinstance(part, int | float) for part in parts)
-    if len(parts) not in (2, 3) or not numbers or not 1 <= count <= MOST_VALUES or count % 1:
+    all_numbers = all(isinstance(part, int | float) for part in parts)
+    if len(parts) not in (2, 3) or not all_numbers or not 1 <= count <= MOST_VALUES or count % 1:
         raise InputError(
             f"--grid {name}={text}: write a range as first:last:count, such as 0:60:7, "
             f"with a whole count from 1 to {MOST_VALUES:,}."
         )
-    return np.linspace(parts[0], parts[1], int(count))
+    values: np.ndarray = np.linspace(parts[0], parts[1], int(count))
+    return values
 
 
-def checked(model: Model, name: str, values: Any) -> np.ndarray:
-    """Many values of one parameter as floats, each a number or of the parameter's shape."""
-    declared, shape = declaration_of(model, name), shape_of(model, name)
-    values = parse_values(name, values) if isinstance(values, str) else values
-    values = values if isinstance(values, Sequence) else np.atleast_1d(values)
-    if not len(values):
-        raise InputError(f"{name} has no values to sweep. Give at least one.")
-    try:
-        array = np.asarray(values, float)
-    except (TypeError, ValueError):  # dates, or a mistake that `replace` will name
-        array = np.stack([model.replace({name: value}).get(name) for value in values])
-    for value in [array.min(), array.max()] if array.ndim == 1 else array:
-        declared.accept(name, value, shape)
-    return array
-
-
-def grid_factors(model: Model, grid: Mapping[str, Any]) -> list[Factor]:
-    return [Factor({name: checked(model, name, values)}) for name, values in grid.items()]
-
-
-def ranges_of(model: Model, grid: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
-    """The ends of each parameter's values; with none given, its declared typical range."""
-    ranges = {}
-    for name, values in grid.items():
-        if values is None:
-            values = _typical(model, name)
-        values = checked(model, name, values)
-        if values.ndim > 1 or values.min() == values.max():
-            raise InputError(f"To sample {name}, give two different numbers: {name}=LOW:HIGH.")
-        ranges[name] = float(values.min()), float(values.max())
-    return ranges
-
-
-def _typical(model: Model, name: str) -> list[float]:
+def _typical_range(model: Model, name: str) -> list[float]:
     value = on_day(model, 0).get(name)
     low, high = declaration_of(model, name).plausible(0.0 if value is None else value)
     return [low.min(), high.max()]
-
-
-def sampled(
-    ranges: Mapping[str, tuple[float, float]], method: str, count: int, seed: int
-) -> Factor:
-    """`count` points that fill the box evenly."""
-    from scipy.stats import qmc
-
-    if method not in SAMPLES:
-        raise unknown_name("way to sample", method, SAMPLES)
-    if not ranges or not 1 <= count <= MOST_VALUES:
-        raise InputError(
-            f"A sample needs --grid NAME=LOW:HIGH, and --samples from 1 to {MOST_VALUES:,}."
-        )
-    engine = (qmc.Sobol if method == "sobol" else qmc.LatinHypercube)(len(ranges), rng=seed)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "The balance properties")  # best at a power of two
-        points = qmc.scale(engine.random(count), *np.transpose(list(ranges.values())))
-    return Factor(dict(zip(ranges, points.T, strict=True)))
-
-
-def from_table(model: Model, table: Any, reading: Mapping[str, Any]) -> Factor:
-    """A row per scenario and a column per parameter. A column `name` labels the rows."""
-    source = str(table) if isinstance(table, str | Path) else "table"
-    if isinstance(table, str | Path):
-        from jaxepi.data.tables import read_table
-
-        table = read_table(table, **reading)
-    table = pd.DataFrame(table).rename(columns={"scenario": "name"})
-    labels = {"name": table.pop("name").astype(str).to_numpy()} if "name" in table else {}
-    if table.empty:
-        raise InputError(f"{source} needs a column per parameter and a row per scenario.")
-    return Factor({name: _column(model, name, table[name], source) for name in table}, labels)
-
-
-def _column(model: Model, name: str, cells: pd.Series, source: str) -> np.ndarray:
-    values = list(cells) if cells.dtype.kind not in "iuf" else cells.to_numpy()
-    try:
-        return checked(model, name, values)
-    except InputError as error:
-        problem, place = error, f"column {name}"
-    for row, value in enumerate(values if name.partition("[")[0] in model.declarations() else ()):
-        try:
-            checked(model, name, [value])
-        except InputError as error:
-            problem, place = error, f"column {name}, scenario {row + 1}"
-            break
-    raise InputError(f"{source}, {place}: {problem}")
-
-
-def from_draws(model: Model, draws: Any, country: str | None) -> Factor:
-    """A posterior, or a mapping from parameters to their draws."""
-    draws = draws.draws(country) if hasattr(draws, "draws") else draws
-    if not isinstance(draws, Mapping) or not draws:
-        raise InputError("draws must be a posterior: give the --out folder of `jaxepi forecast`.")
-    values = {
-        name: jax.tree.map(np.asarray, v) if is_daily(v) else checked(model, name, v)
-        for name, v in draws.items()
-    }
-    counts = {len(leaf) for leaf in jax.tree.leaves(values)}
-    if len(counts) > 1:
-        raise InputError("Every parameter needs the same number of draws.")
-    return Factor(values, {"draw": np.arange(counts.pop())})
-
-
-def value_columns(model: Model, values: Mapping[str, Any]) -> dict[str, np.ndarray]:
-    """Swept values as columns, with one such as `fatality[old]` for each entry of an array."""
-    columns: dict[str, np.ndarray] = {}
-    for name, array in values.items():
-        if not is_daily(array):
-            entries = entry_names(model, name) if array.ndim > 1 else [name]
-            columns |= dict(zip(entries, array.reshape(len(array), -1).T, strict=True))
-    return columns

@@ -1,11 +1,13 @@
-"""What the headline and the figures need to know of a sweep, gathered a piece at a time."""
+"""Streaming aggregates of a sweep: what its headline and figures need, a piece at a time."""
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Self
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxepi.studies.result import OK
 
@@ -13,22 +15,24 @@ FIRST_ROWS = 201
 MOST_LEVELS = 100
 FEWEST_LEVELS = 4
 POINTS_PER_CELL = 4  # of a sample's heat map, so that few cells are empty
-MOST_PAIRED = 3
+MOST_PAIRED = 3  # parameters whose pairs get a heat map
 
 
-def levels_of(values: np.ndarray, on_grid: bool) -> list[float]:
-    """The values at which to show a parameter: its own on a small grid, else evenly spaced."""
-    distinct = np.unique(values)
-    filled = int(np.clip(np.sqrt(len(values) / POINTS_PER_CELL), FEWEST_LEVELS, MOST_LEVELS))
-    most = MOST_LEVELS if on_grid else filled
-    if len(distinct) <= most:
-        return distinct.tolist()
-    edges = np.linspace(distinct[0], distinct[-1], most + 1)
-    return ((edges[1:] + edges[:-1]) / 2).tolist()
+def display_levels(values: Float[np.ndarray, "row"], on_grid: bool) -> list[float]:
+    """The values at which to show a parameter: its own on a small grid, else bin centres."""
+    most = MOST_LEVELS
+    if not on_grid:
+        cells_per_side = np.sqrt(len(values) / POINTS_PER_CELL)
+        most = int(np.clip(cells_per_side, FEWEST_LEVELS, MOST_LEVELS))
+    levels = np.unique(values)
+    if len(levels) > most:
+        edges = np.linspace(levels[0], levels[-1], most + 1)
+        levels = (edges[1:] + edges[:-1]) / 2
+    return [float(level) for level in levels]
 
 
 @dataclass
-class Digest:
+class SweepDigest:
     """Counts, ranges, and sums of the `shown` figures at each level of the swept parameters."""
 
     levels: Mapping[str, Sequence[float]]
@@ -36,27 +40,30 @@ class Digest:
     runs: int = 0
     failures: int = 0
     first: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The first rows of the summary."""
     ranges: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The min, sum, max and count of each column, over the runs that did not fail."""
     lowest: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The run with the least of the last figure shown."""
-    sums: dict[tuple[str, ...], np.ndarray] = field(default_factory=dict)
+    sums: dict[tuple[str, ...], Float[np.ndarray, "1+figure cell"]] = field(default_factory=dict)
+    """For each parameter and pair: the count of runs in each cell, then each figure's sum."""
 
     @classmethod
-    def of(
+    def from_pieces(
         cls,
         pieces: Iterable[pd.DataFrame],
         levels: Mapping[str, Sequence[float]],
         shown: Sequence[str],
-    ) -> "Digest":
+    ) -> Self:
         digest = cls(levels, shown)
         for piece in pieces:
             digest._add(piece)
         return digest
 
-    def mean(self, figure: str, *names: str) -> np.ndarray:
+    def mean(self, figure: str, *names: str) -> Float[np.ndarray, "*level"]:
         """A figure's mean over all runs at each level of one parameter, or of two."""
         count, *totals = self.sums[names]
-        mean = totals[self.shown.index(figure)] / np.where(count > 0, count, np.nan)
+        mean: np.ndarray = totals[self.shown.index(figure)] / np.where(count > 0, count, np.nan)
         return mean.reshape([len(self.levels[name]) for name in names])
 
     def _add(self, piece: pd.DataFrame) -> None:
@@ -78,14 +85,16 @@ class Digest:
         self.ranges = both.agg({"min": "min", "sum": "sum", "max": "max", "count": "sum"})
 
     def _add_sums(self, done: pd.DataFrame) -> None:
-        nearest = {
-            name: np.searchsorted(np.convolve(levels, [0.5, 0.5])[1:-1], done[name].to_numpy())
-            for name, levels in self.levels.items()
-        }
-        pairs = itertools.combinations(list(nearest)[:MOST_PAIRED], 2)
-        for names in [*((name,) for name in nearest), *pairs]:
+        nearest_level = {}
+        for name, levels in self.levels.items():
+            midpoints = np.convolve(levels, [0.5, 0.5])[1:-1]
+            nearest_level[name] = np.searchsorted(midpoints, done[name].to_numpy())
+        singles = [(name,) for name in self.levels]
+        pairs = itertools.combinations(list(self.levels)[:MOST_PAIRED], 2)
+        for names in [*singles, *pairs]:
             shape = [len(self.levels[name]) for name in names]
-            cell = np.ravel_multi_index([nearest[name] for name in names], shape)
-            weights = [None, *(done[figure].to_numpy() for figure in self.shown)]
-            sums = np.array([np.bincount(cell, w, np.prod(shape)) for w in weights])
-            self.sums[names] = self.sums.get(names, 0) + sums
+            cell = np.ravel_multi_index([nearest_level[name] for name in names], shape)
+            sums = [np.bincount(cell, minlength=np.prod(shape))]
+            for figure in self.shown:
+                sums.append(np.bincount(cell, done[figure].to_numpy(), np.prod(shape)))
+            self.sums[names] = self.sums.get(names, 0) + np.array(sums)

@@ -40,3 +40,9 @@ def test_sobol_indices_of_the_ishigami_function():
 def test_sobol_indices_refuse_a_range_where_runs_fail():
     with pytest.raises(jaxepi.InputError, match="one fails at"):
         jaxepi.sobol_indices(Decay(), rate=(0.5, 1), divisor=(1e-300, 1e-200), samples=8)
+
+
+@pytest.mark.filterwarnings("ignore:Some indices are known only roughly")
+def test_sobol_indices_do_not_prepare_a_study_again():
+    study = jaxepi.prepare(Decay())
+    assert jaxepi.sobol_indices(study, rate=(0.1, 0.2), stock=(1, 2), samples=8).study is study

@@ -1,3 +1,4 @@
+import inspect
 import os
 import signal
 import subprocess
@@ -108,6 +109,26 @@ def test_countries_are_crossed_with_the_grid():
     assert table[["country", "deaths"]].values.tolist() == [
         ["DE", 1000], ["DE", 0], ["FR", 10], ["FR", 0]
     ]  # fmt: skip
+
+
+@pytest.mark.parametrize("tool", [jaxepi.sweep, jaxepi.sobol_indices])
+def test_tools_that_take_parameters_as_keywords_pass_on_every_setting(tool, monkeypatch):
+    own, shared = inspect.signature(tool).parameters, inspect.signature(jaxepi.prepare).parameters
+    settings = {name: object() for name in shared if name != "model"}
+    assert [own[name].default for name in settings] == [shared[name].default for name in settings]
+
+    def stop(model, **given):
+        raise LookupError(given)
+
+    monkeypatch.setattr("jaxepi.studies.prepare.prepare", stop)
+    with pytest.raises(LookupError) as passed:
+        tool("gollier", **settings)
+    assert passed.value.args == (settings,)
+
+
+def test_a_study_is_not_prepared_again():
+    study = jaxepi.prepare(Decay())
+    assert jaxepi.sweep(study, rate=[0.1]).study is study
 
 
 def test_paths_come_on_request_and_parquet_holds_the_same(tmp_path):
