@@ -1,1 +1,1 @@
-"""Choosing policy by gradient."""
+"""Optimal policy: state the `problem`, `search` it, and compare the result with the baseline."""

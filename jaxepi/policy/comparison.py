@@ -1,10 +1,11 @@
 """The search's policy beside the baseline, both run again on the exact model."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from jaxepi.batch.simulate import run_cases
 from jaxepi.core.case import Case
@@ -13,121 +14,142 @@ from jaxepi.core.entries import declaration_of, shape_of
 from jaxepi.core.model import Model
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.text import format_number
-from jaxepi.core.types import Values
-from jaxepi.policy.goal import TOLERANCE, Goal
-from jaxepi.policy.solve import Solution, Task, with_policy
+from jaxepi.core.types import HostValues
+from jaxepi.policy.problem.objective import TOLERANCE, PolicyObjective
+from jaxepi.policy.problem.space import PolicyValues
+from jaxepi.policy.solve import PolicySolution, PolicySpec, with_policy
 from jaxepi.studies.result import OK
 
-OPTIMIZED, INFEASIBLE = "optimized", "infeasible"
+OPTIMIZED = "optimized"  # in the `policy` column
+INFEASIBLE = "infeasible"  # in the `status` column
+BASELINE_ROW, OPTIMIZED_ROW = 0, 1
 
 
 @dataclass
-class Comparison:
+class BaselineComparison:
     """Two rows of `summary`, the baseline's and the optimised one's, and what goes with them."""
 
-    policy: Values
+    policy: PolicyValues
+    """Empty if the baseline stands."""
     summary: pd.DataFrame
     paths: pd.DataFrame
     scores: pd.DataFrame | None = None
+    """With draws: a row for each policy and test draw."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
+    def mark_infeasible(
+        self, case: Case, objective: PolicyObjective, reached: Sequence[float]
+    ) -> None:
+        """Say which limits the policy breaks, given the value that it reaches for each."""
+        broken = []
+        for name, sign, level, value in zip(
+            objective.limited, objective.signs, objective.levels, reached, strict=True
+        ):
+            if sign * (value - level) > 0:
+                side = "at most" if sign > 0 else "at least"
+                broken.append(f"{name} {side} {level:g} (it gets to {format_number(value)})")
+        self.summary.loc[OPTIMIZED_ROW, "status"] = INFEASIBLE
+        self.warnings.append(
+            f"{case.title}: The limits look infeasible. The closest policy found, shown here, does "
+            f"not keep {' or '.join(broken)}. Loosen the limit, widen --bounds or choose more with "
+            "--over."
+        )
 
-def compare(task: Task, case: Case, solution: Solution, **labels: Any) -> Comparison:
+    def add_search_messages(self, case: Case, solution: PolicySolution) -> None:
+        """The search's warnings count only if its policy was kept."""
+        if self.policy:
+            self.warnings += [f"{case.title}: {warning}" for warning in solution.warnings]
+        else:
+            self.notes.append(f"{case.title}: Nothing did better than the baseline, so it stands.")
+        if not solution.baseline_in_bounds:
+            self.notes.append(f"{case.title}: The baseline lies outside the bounds.")
+
+
+def compare_with_baseline(
+    spec: PolicySpec, case: Case, solution: PolicySolution, **labels: float
+) -> BaselineComparison:
     """The better of the search's policy and the baseline, beside the baseline."""
-    found = side_by_side(task, case, solution.policy, **labels)
-    before, after = (task.goal.judge(found.summary.iloc[[row]].pipe(_arrays)) for row in (0, 1))
-    if solution.admits_baseline and not improves(after, before):
-        found = side_by_side(task, case, {}, **labels)
-    last = found.summary.iloc[1]
-    if last["status"] == OK and not last["feasible"]:
-        mark_infeasible(found, case, task.goal, [last[name] for name in task.goal.limited])
-    return explained(found, case, solution)
+    objective = spec.objective
+    comparison = run_beside_baseline(spec, case, solution.policy, **labels)
+    before = objective.evaluate(_as_arrays(comparison.summary.iloc[[BASELINE_ROW]]))
+    after = objective.evaluate(_as_arrays(comparison.summary.iloc[[OPTIMIZED_ROW]]))
+    if solution.baseline_in_bounds and not beats_baseline(after, before):
+        comparison = run_beside_baseline(spec, case, {}, **labels)
+    optimized = comparison.summary.iloc[OPTIMIZED_ROW]
+    if optimized["status"] == OK and not optimized["feasible"]:
+        comparison.mark_infeasible(case, objective, [optimized[name] for name in objective.limited])
+    comparison.add_search_messages(case, solution)
+    return comparison
 
 
-def side_by_side(task: Task, case: Case, policy: Values, **labels: Any) -> Comparison:
+def run_beside_baseline(
+    spec: PolicySpec, case: Case, policy: PolicyValues, **labels: float
+) -> BaselineComparison:
+    """Run the case without the policy and with it. `labels` are more columns for both."""
     cases = [case, with_policy(case, policy)]
-    names = [case.labels | labels | {"policy": name} for name in (BASELINE, OPTIMIZED)]
-    summary, paths, doubts = run_cases(cases, names)
-    chosen = task.freedom.parameters(case.model)
-    for row, model in enumerate(c.model for c in cases):
+    names = [{**case.labels, **labels, "policy": name} for name in (BASELINE, OPTIMIZED)]
+    summary, paths, warnings = run_cases(cases, names)
+    for row in (BASELINE_ROW, OPTIMIZED_ROW):
         days = paths["policy"] == names[row]["policy"]
-        for name in chosen:
-            _add_values(name, model, summary, row, paths, days)
-    summary["objective"] = task.goal.loss(_arrays(summary))
-    summary["feasible"] = task.goal.holds(_arrays(summary))
+        for name in spec.controls.parameters(case.model):
+            _add_control_columns(name, cases[row].model, summary, row, paths, days)
+    summary["objective"] = spec.objective.loss(_as_arrays(summary))
+    summary["feasible"] = spec.objective.is_feasible(_as_arrays(summary))
     summary["status"] = summary.pop("status")
-    return Comparison(policy, summary, paths, warnings=doubts)
+    return BaselineComparison(policy=policy, summary=summary, paths=paths, warnings=warnings)
 
 
-def improves(figures: Any, baseline: Any) -> bool:
-    """Whether a loss and its excesses beat the baseline's by more than rounding."""
+def beats_baseline(
+    figures: Float[np.ndarray, "1+limit"], baseline: Float[np.ndarray, "1+limit"]
+) -> bool:
+    """Whether the excesses, or else the loss, beat the baseline's by more than rounding."""
     if not np.isfinite(baseline).all():
         return True
-    new, old = (np.maximum(np.asarray(x[1:]) - TOLERANCE, 0).sum() for x in (figures, baseline))
-    cheaper = figures[0] < baseline[0] - TOLERANCE * abs(baseline[0])
-    return bool(np.isfinite(figures).all() and (new < old or (new == old and cheaper)))
+    if not np.isfinite(figures).all():
+        return False
+    violation = np.maximum(figures[1:] - TOLERANCE, 0).sum()
+    baseline_violation = np.maximum(baseline[1:] - TOLERANCE, 0).sum()
+    if violation != baseline_violation:
+        return bool(violation < baseline_violation)
+    return bool(figures[0] < baseline[0] - TOLERANCE * abs(baseline[0]))
 
 
-def mark_infeasible(found: Comparison, case: Case, goal: Goal, reached: list[float]) -> None:
-    broken = [
-        f"{words} (it gets to {format_number(value)})"
-        for words, value, sign, level in zip(
-            goal.limits_in_words(), reached, goal.signs, goal.levels, strict=True
-        )
-        if sign * (value - level) > 0
-    ]
-    found.summary.loc[1, "status"] = INFEASIBLE
-    found.warnings.append(
-        f"{case.title}: The limits look infeasible. The closest policy found, shown here, does not "
-        f"keep {' or '.join(broken)}. Loosen the limit, widen --bounds or choose more with --over."
-    )
-
-
-def explained(found: Comparison, case: Case, solution: Solution) -> Comparison:
-    if found.policy:
-        found.warnings += [f"{case.title}: {warning}" for warning in solution.warnings]
-    else:
-        found.notes.append(f"{case.title}: Nothing did better than the baseline, so it stands.")
-    if not solution.admits_baseline:
-        found.notes.append(f"{case.title}: The baseline lies outside the bounds.")
-    return found
-
-
-def entry_columns(model: Model, name: str, values: Any) -> dict[str, Any]:
+def entry_columns(model: Model, name: str, values: np.ndarray) -> dict[str, np.ndarray]:
     """A parameter's values by column name, such as `thresholds_low`."""
-    labels, shape = model.labels(), shape_of(model, name)
+    labels = model.labels()
     axes = [labels[axis] for axis in declaration_of(model, name).axes]
-    return {
-        "_".join([name, *(axis[i] for axis, i in zip(axes, index, strict=True))]): values[
-            ..., *index
-        ]
-        for index in np.ndindex(shape)
-    }
+    columns = {}
+    for index in np.ndindex(shape_of(model, name)):
+        entry = [axis[i] for axis, i in zip(axes, index, strict=True)]
+        columns["_".join([name, *entry])] = values[..., *index]
+    return columns
 
 
-def _add_values(
+def _add_control_columns(
     name: str, model: Model, summary: pd.DataFrame, row: int, paths: pd.DataFrame, days: pd.Series
 ) -> None:
     """A constant goes in the summary. A path goes in the paths, with its mean in the summary."""
     value = model.get(name)
     if value is not None and not isinstance(value, Daily) and not declaration_of(model, name).daily:
         for column, entry in entry_columns(model, name, np.asarray(value)).items():
-            _fill(summary, [row], column, float(entry))
+            _fill_if_blank(summary, [row], column, float(entry))
         return
     path = np.full((model.days, *shape_of(model, name)), np.nan)
     if value is not None:
         path[:] = value.first(model.days) if isinstance(value, Daily) else value
     for column, entry in entry_columns(model, name, path).items():
-        _fill(paths, days, column, entry[paths.loc[days, "day"]])
-        _fill(summary, [row], f"mean_{column}", paths.loc[days, column].mean())
+        _fill_if_blank(paths, days, column, entry[paths.loc[days, "day"]])
+        _fill_if_blank(summary, [row], f"mean_{column}", paths.loc[days, column].mean())
 
 
-def _fill(table: pd.DataFrame, rows: Any, column: str, values: Any) -> None:
+def _fill_if_blank(
+    table: pd.DataFrame, rows: list[int] | pd.Series, column: str, values: float | np.ndarray
+) -> None:
     """An output of the same name, which says what was really applied, is left as it is."""
     if column not in table or table.loc[rows, column].isna().all():
         table.loc[rows, column] = values
 
 
-def _arrays(summary: pd.DataFrame) -> dict[str, np.ndarray]:
+def _as_arrays(summary: pd.DataFrame) -> HostValues:
     return {str(name): column.to_numpy() for name, column in summary.items()}

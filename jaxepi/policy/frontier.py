@@ -1,27 +1,33 @@
-"""The frontier of lives against output: the best policy at each value of a life."""
+"""`frontier`: the Pareto frontier of lives against output.
+
+It is traced by weighted sums: the best policy at each of several values of a life.
+"""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Unpack
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-from jaxepi.batch.simulate import spoken
+from jaxepi.batch.tables import column_in_words
 from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
+from jaxepi.core.records import Record
 from jaxepi.core.text import format_number
-from jaxepi.policy import records
-from jaxepi.policy.comparison import OPTIMIZED, Comparison, compare
-from jaxepi.policy.result import PolicyResult
-from jaxepi.policy.solve import Task, solve, task_of, with_policy
+from jaxepi.policy.comparison import OPTIMIZED, BaselineComparison, compare_with_baseline
+from jaxepi.policy.problem.feasible_set import parse_controls
+from jaxepi.policy.problem.objective import IntervalLike, Limits, Minimize, parse_objective
+from jaxepi.policy.result import POLICY_FILE, PolicyResult, policy_config
+from jaxepi.policy.solve import PolicySpec, fill_placeholders, find_policies, with_policy
 from jaxepi.studies.prepare import ModelLike, as_study
-from jaxepi.studies.result import OK
+from jaxepi.studies.result import OK, FileContent
+from jaxepi.studies.settings import Settings
 
 USUAL_POINTS = 9
 MOST_POINTS = 200
@@ -44,46 +50,44 @@ class Frontier(PolicyResult):
             return "No policy was found that keeps the limits: see the warnings."
         columns = [self.options["lives"], self.options["output"]]
         ends = points.groupby("value_of_life")[columns].median().iloc[[0, -1]]
-        moves = [
-            f"{spoken(name)} from {format_number(first)} to {format_number(last)}"
+        changes = [
+            f"{column_in_words(name)} from {format_number(first)} to {format_number(last)}"
             for name, (first, last) in ends.items()
         ]
+        lowest, highest = map(format_number, ends.index)
         return (
-            f"As the value of a life goes from {format_number(ends.index[0])} to {format_number(ends.index[1])}, "
-            f"the best {' and '.join(self.options['over'])} found takes {' and '.join(moves)}."
+            f"As the value of a life goes from {lowest} to {highest}, "
+            f"the best {' and '.join(self.options['over'])} found takes {' and '.join(changes)}."
         )
 
     def brief(self) -> pd.DataFrame:
         figures = [self.options["lives"], self.options["output"], "objective"]
         columns = ["country", "scenario", "value_of_life", *figures, *self.options["limits"]]
-        columns += ["status"] if (self.points["status"] != OK).any() else []
+        if (self.points["status"] != OK).any():
+            columns.append("status")
         return self.points[[name for name in dict.fromkeys(columns) if name in self.points]]
 
-    def files(self) -> Mapping[str, Any]:
+    def files(self) -> Mapping[str, FileContent]:
         """In the policy file each point is a scenario, so that `run` repeats any or all of them."""
         settings = self.study.settings
         parents = zip(self.policies, self.points["scenario"], strict=True)
         own = {entry["scenario"]: {"based_on": parent} for entry, parent in parents}
         named = {"scenarios": settings.get("scenarios", {}) | own, "scenario": list(own)}
-        return {records.POLICY_FILE: records.policy_file({**settings, **named}, self.policies)}
-
-    @classmethod
-    def restore(cls, folder: Path, **common: Any) -> Self:
-        return cls(policies=records.read_policies(folder, common["study"].settings), **common)
+        return {POLICY_FILE: policy_config({**settings, **named}, self.policies)}
 
 
 def frontier(
     model: ModelLike,
     *,
-    values_of_life: Sequence[float] | None = None,
+    values_of_life: Sequence[float] | np.ndarray | None = None,
     over: str | Sequence[str] | None = None,
-    minimize: str | Sequence[str] | Mapping[str, float] | None = None,
-    limits: Mapping[str, Any] | None = None,
-    bounds: Mapping[str, Any] | None = None,
+    minimize: Minimize | None = None,
+    limits: Limits | None = None,
+    bounds: Mapping[str, IntervalLike] | None = None,
     hold: int = 1,
     starts: int | None = None,
     steps: int | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Frontier:
     """Optimise at each value of a life, all in one batch.
 
@@ -97,56 +101,66 @@ def frontier(
             "A frontier needs a model with deaths, lost output and a value of life. "
             "For this one, weigh two columns yourself with --minimize COLUMN=WEIGHT."
         )
-    task = task_of(
-        study.model, study.seed, over=over, minimize=minimize, limits=limits, bounds=bounds,
-        hold=hold, starts=starts, steps=steps,
-    )  # fmt: skip
-    if defaults.value_of_life in task.freedom.parameters(study.model):
+    spec = PolicySpec(
+        controls=parse_controls(study.model, over, bounds, hold),
+        objective=parse_objective(study.model, minimize, limits),
+        starts=starts,
+        steps=steps,
+        seed=study.seed,
+    )
+    if defaults.value_of_life in spec.controls.parameters(study.model):
         raise InputError(f"A frontier varies {defaults.value_of_life}. Take it out of --over.")
-    values = _values(study.model, defaults.value_of_life, values_of_life)
-    points = [
-        point
-        for case in study.cases
-        for point in _points(task, case, defaults.value_of_life, values)
-    ]
-    found = [comparison for comparison, _ in points]
-    columns = {"lives": defaults.lives, "output": defaults.output}
-    return Frontier.of(
-        study,
-        found,
-        policies=[entry for _, entry in points],
-        options=task.record() | {"values_of_life": values.tolist()} | columns,
-    ).announced()
+    values = _values_of_life(study.model, defaults.value_of_life, values_of_life)
+
+    found, policies = [], []
+    for case in study.cases:
+        for comparison, entry in _trace_case(spec, case, defaults.value_of_life, values):
+            found.append(comparison)
+            policies.append(entry)
+    options = spec.record() | {
+        "values_of_life": values.tolist(),
+        "lives": defaults.lives,
+        "output": defaults.output,
+    }
+    return Frontier.of(study, found, policies=policies, options=options).announced()
 
 
-def _values(model: Model, name: str, given: Sequence[float] | None) -> np.ndarray:
+def _values_of_life(
+    model: Model, name: str, given: Sequence[float] | np.ndarray | None
+) -> Float[np.ndarray, "point"]:
+    """In rising order: those given, or round ones over the typical range on a log scale."""
     declared = declaration_of(model, name)
     if given is None:
         own = float(np.mean(on_day(model, 0).get(name))) or 1.0
         low, high = declared.typical or (own / 10, own * 10)
         spread = np.geomspace(low or high / 100, high, USUAL_POINTS)
-        return np.unique(np.clip([float(f"{value:.2g}") for value in spread], *declared.range))
-    values = np.unique(
-        dataclasses.replace(declared, constraint=None).accept(name, given, np.shape(given))
-    )
+        rounded = [float(f"{value:.2g}") for value in spread]
+        return np.unique(np.clip(rounded, *declared.range))
+    # These are separate values, so a constraint among the parameter's entries does not apply.
+    unconstrained = dataclasses.replace(declared, constraint=None)
+    values: np.ndarray = np.unique(unconstrained.accept(name, given, np.shape(given)))
     if not 2 <= len(values) <= MOST_POINTS:
         raise InputError(f"A frontier needs from 2 to {MOST_POINTS} different values of a life.")
     return values
 
 
-def _points(
-    task: Task, case: Case, name: str, values: np.ndarray
-) -> list[tuple[Comparison, dict[str, Any]]]:
-    """Each point's tables, and its entry in the policy file."""
-    case, filled = task.prepared(case)
+def _trace_case(
+    spec: PolicySpec, case: Case, name: str, values: Float[np.ndarray, "point"]
+) -> list[tuple[BaselineComparison, Record]]:
+    """Each point's tables, and its entry in the policy file. `name` is the value of a life."""
+    case, placeholders = fill_placeholders(spec, case)
     own = np.asarray(on_day(case.model, 0).get(name))
-    profile = own / own.mean() if np.ptp(own) else np.ones_like(own)
-    prices = np.multiply.outer(values, profile)
-    solutions = solve(task, case.model, variants={name: prices})
+    relative_by_group = own / own.mean() if np.ptp(own) else np.ones_like(own)
+    prices = np.multiply.outer(values, relative_by_group)
+    solutions = find_policies(spec, case.model, variants={name: prices})
     points = []
     for value, price, solution in zip(values, prices, solutions, strict=True):
-        found = compare(task, with_policy(case, {name: price}), solution, value_of_life=value)
-        scenario = {"scenario": f"{case.scenario_name}-life-{value:.12g}"}
-        parameters = {**filled, name: price, **found.policy}
-        points.append((found, case.labels | scenario | {"parameters": parameters}))
+        priced = with_policy(case, {name: price})
+        comparison = compare_with_baseline(spec, priced, solution, value_of_life=value)
+        entry: Record = {
+            **case.labels,
+            "scenario": f"{case.scenario_name}-life-{value:.12g}",
+            "parameters": {**placeholders, name: price, **comparison.policy},
+        }
+        points.append((comparison, entry))
     return points

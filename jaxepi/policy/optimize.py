@@ -1,27 +1,31 @@
-"""The best policy for each country and scenario, beside the one it replaces."""
+"""`optimize`: the best policy for each country and scenario, beside the one it replaces."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, Unpack
 
 import pandas as pd
 
-from jaxepi.batch.simulate import brief_table
+from jaxepi.batch.design import DrawsLike
+from jaxepi.batch.tables import brief_table, column_in_words, format_with_unit
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
+from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.text import format_number
-from jaxepi.core.types import Values
 from jaxepi.data.safe_csv import read_written_csv
-from jaxepi.policy import records
-from jaxepi.policy.comparison import OPTIMIZED, Comparison, compare
-from jaxepi.policy.result import PolicyResult
-from jaxepi.policy.risk import assess
-from jaxepi.policy.solve import Task, solve, task_of
-from jaxepi.policy.worlds import seen_and_unseen
+from jaxepi.policy.comparison import OPTIMIZED, BaselineComparison, compare_with_baseline
+from jaxepi.policy.out_of_sample import compare_out_of_sample
+from jaxepi.policy.problem.draws import split_train_test
+from jaxepi.policy.problem.feasible_set import parse_controls
+from jaxepi.policy.problem.objective import IntervalLike, Limits, Minimize, parse_objective
+from jaxepi.policy.problem.space import PolicyValues
+from jaxepi.policy.result import POLICY_FILE, PolicyResult, policy_config
+from jaxepi.policy.solve import PolicySpec, fill_placeholders, find_policies
 from jaxepi.studies.prepare import ModelLike, as_study
-from jaxepi.studies.result import OK
+from jaxepi.studies.result import OK, FileContent
+from jaxepi.studies.settings import Settings
 
 DRAWS_FILE = "draws.csv"
 USUAL_CHANCE = 0.95
@@ -38,80 +42,105 @@ class Optimum(PolicyResult):
     """With draws: the figures of both policies in each draw that the search did not see."""
 
     @property
-    def policy(self) -> Values:
+    def policy(self) -> PolicyValues:
         """The first case's chosen values, for `Model.replace`. Empty if its baseline stands."""
-        return self.policies[0]["parameters"]
+        policy: PolicyValues = self.policies[0]["parameters"]
+        return policy
 
     def headline(self) -> str:
-        before, after = (self.summary[self.summary["policy"] == p] for p in (BASELINE, OPTIMIZED))
+        before = self.summary[self.summary["policy"] == BASELINE]
+        after = self.summary[self.summary["policy"] == OPTIMIZED]
         missed = after[after["status"] != OK]
-        limits = records.limits_in_words(self.options)
+        limits = self._limits_in_words()
         if len(missed) == len(after):
             return f"No policy was found that keeps {limits or 'the run finite'}: see the warnings."
-        loss, was, now = self._loss_in_words(
-            before["objective"].median(), after["objective"].median()
-        )
+
+        loss, unit = self._loss_caption()
+        was = format_number(before["objective"].median())
+        now = format_with_unit(after["objective"].median(), unit)
         over = " and ".join(self.options["over"])
         said = f"Choosing {over} takes {loss} from {was} to {now}"
         if before["objective"].tolist() == after["objective"].tolist():
             said = f"No choice of {over} did better than the baseline, where {loss} is {now}"
-        said += f" in the median of {len(after)} cases" if len(after) > 1 else ""
+        if len(after) > 1:
+            said += f" in the median of {len(after)} cases"
+
+        if limits:
+            said += f", with {limits}"
         if limits and self.scores is not None:
-            now, was = (f"{rows['share_within_limits'].min():.1%}" for rows in (after, before))
-            return f"{said}, with {limits} in {now} of unseen draws (baseline: {was})."
-        said += f", with {limits}" if limits else ""
+            share = after["share_within_limits"].min()
+            baseline_share = before["share_within_limits"].min()
+            return f"{said} in {share:.1%} of unseen draws (baseline: {baseline_share:.1%})."
         if len(missed):
             return f"{said}. In {len(missed)} of them no policy was found that keeps this."
-        return f"{said}, which the baseline breaks." if not before["feasible"].all() else f"{said}."
+        return f"{said}." if before["feasible"].all() else f"{said}, which the baseline breaks."
 
     def brief(self) -> pd.DataFrame:
-        usual = (
-            list(brief_table(self.study.model, self.summary)) if self.study.cases else ["policy"]
-        )
-        goal = [*self.options["minimize"], *self.options["limits"]]
-        goal += ["objective"] if len(self.options["minimize"]) > 1 else []
-        goal += ["objective", "share_within_limits"] if self.scores is not None else []
-        prefixes = tuple(name.partition("[")[0] for name in self.options["over"])
-        chosen = [column for column in self.summary if column.startswith(prefixes)]
-        chosen = chosen if len(chosen) <= MOST_BRIEF_VALUES else []
-        columns = sorted(dict.fromkeys([*usual, *goal, *chosen]), key=lambda c: c == "status")
+        columns = ["policy"]
+        if self.study.cases:
+            columns = list(brief_table(self.study.model, self.summary))
+        columns += [*self.options["minimize"], *self.options["limits"]]
+        if len(self.options["minimize"]) > 1:
+            columns += ["objective"]
+        if self.scores is not None:
+            columns += ["objective", "share_within_limits"]
+        parameters = tuple(name.partition("[")[0] for name in self.options["over"])
+        chosen = [column for column in self.summary if column.startswith(parameters)]
+        if len(chosen) <= MOST_BRIEF_VALUES:
+            columns += chosen
+        columns = sorted(dict.fromkeys(columns), key=lambda column: column == "status")
         return self.summary[[column for column in columns if column in self.summary]]
 
-    def files(self) -> Mapping[str, Any]:
+    def files(self) -> Mapping[str, FileContent]:
         return {
-            records.POLICY_FILE: records.policy_file(self.study.settings, self.policies),
+            POLICY_FILE: policy_config(self.study.settings, self.policies),
             DRAWS_FILE: self.scores,
         }
 
     @classmethod
     def restore(cls, folder: Path, **common: Any) -> Self:
-        scores = read_written_csv(folder / DRAWS_FILE) if (folder / DRAWS_FILE).is_file() else None
-        policies = records.read_policies(folder, common["study"].settings)
-        return cls(policies=policies, scores=scores, **common)
+        path = folder / DRAWS_FILE
+        scores = read_written_csv(path) if path.is_file() else None
+        return super().restore(folder, scores=scores, **common)
 
-    def _loss_in_words(self, before: float, after: float) -> tuple[str, str, str]:
-        name, unit = records.loss_caption(self.study, self.options)
-        return (
-            name,
-            format_number(before),
-            f"{format_number(after)}{'' if unit.startswith('%') else ' '}{unit}".rstrip(),
-        )
+    def _limits_in_words(self) -> str:
+        parts = []
+        for name, (lowest, highest) in self.options["limits"].items():
+            if lowest is not None:
+                parts.append(f"{name} at least {lowest:g}")
+            if highest is not None:
+                parts.append(f"{name} at most {highest:g}")
+        return " and ".join(parts)
+
+    def _loss_caption(self) -> tuple[str, str]:
+        """What was minimised, and its unit."""
+        (column, weight), *others = self.options["minimize"].items()
+        name, unit = "the objective", ""
+        if weight == 1 and not others:
+            name = column_in_words(column)
+            if self.study.cases:
+                unit = self.study.model.outputs().get(column, Output()).unit
+        if self.options.get("cvar") is not None:
+            name += f" in the worst {1 - self.options['cvar']:.0%} of draws"
+        elif "chance" in self.options:
+            name += ", on average over draws,"
+        return name, unit
 
 
 def optimize(
     model: ModelLike,
     *,
     over: str | Sequence[str] | None = None,
-    minimize: str | Sequence[str] | Mapping[str, float] | None = None,
-    limits: Mapping[str, Any] | None = None,
-    bounds: Mapping[str, Any] | None = None,
+    minimize: Minimize | None = None,
+    limits: Limits | None = None,
+    bounds: Mapping[str, IntervalLike] | None = None,
     hold: int = 1,
-    draws: Any = None,
+    draws: DrawsLike | None = None,
     cvar: float | None = None,
     chance: float | None = None,
     starts: int | None = None,
     steps: int | None = None,
-    **settings: Any,
+    **settings: Unpack[Settings],
 ) -> Optimum:
     """Find the policy with the least loss that keeps the limits.
 
@@ -136,30 +165,36 @@ def optimize(
         raise InputError("--cvar and --chance judge a policy over draws. Add --draws.")
     study = as_study(model, **settings)
     chance = USUAL_CHANCE if chance is None else chance
-    task = task_of(
-        study.model, study.seed, over=over, minimize=minimize, limits=limits, bounds=bounds,
-        hold=hold, starts=starts, steps=steps, cvar=cvar, chance=chance,
-    )  # fmt: skip
-    found = [_optimum(task, case, draws) for case in study.cases]
-    risk = {} if draws is None else {"cvar": cvar, "chance": chance}
-    return Optimum.of(
-        study,
-        found,
-        policies=[
-            c.labels | {"parameters": f.policy} for c, f in zip(study.cases, found, strict=True)
-        ],
-        scores=None if draws is None else pd.concat([f.scores for f in found], ignore_index=True),
-        options=task.record() | risk,
-    ).announced()
+    spec = PolicySpec(
+        controls=parse_controls(study.model, over, bounds, hold),
+        objective=parse_objective(study.model, minimize, limits, cvar, chance),
+        starts=starts,
+        steps=steps,
+        seed=study.seed,
+    )
+    found, policies = [], []
+    for case in study.cases:
+        comparison = _optimize_case(spec, case, draws)
+        found.append(comparison)
+        policies.append({**case.labels, "parameters": comparison.policy})
+
+    options, scores = spec.record(), None
+    if draws is not None:
+        options |= {"cvar": cvar, "chance": chance}
+        scores = pd.concat([comparison.scores for comparison in found], ignore_index=True)
+    return Optimum.of(study, found, policies=policies, scores=scores, options=options).announced()
 
 
-def _optimum(task: Task, case: Case, draws: Any) -> Comparison:
-    case, filled = task.prepared(case)
+def _optimize_case(spec: PolicySpec, case: Case, draws: DrawsLike | None) -> BaselineComparison:
+    case, placeholders = fill_placeholders(spec, case)
     if draws is None:
-        found = compare(task, case, solve(task, case.model)[0])
+        (solution,) = find_policies(spec, case.model)
+        comparison = compare_with_baseline(spec, case, solution)
     else:
-        seen, unseen = seen_and_unseen(case, draws, task.seed)
-        found = assess(task, case, solve(task, case.model, seen)[0], seen, unseen)
-    found.policy = filled | found.policy
-    found.notes += [f"{name} had no value, so the baseline has {v}." for name, v in filled.items()]
-    return found
+        train, test = split_train_test(case, draws, spec.seed)
+        (solution,) = find_policies(spec, case.model, train)
+        comparison = compare_out_of_sample(spec, case, solution, train, test)
+    comparison.policy = placeholders | comparison.policy
+    for name, value in placeholders.items():
+        comparison.notes.append(f"{name} had no value, so the baseline has {value}.")
+    return comparison

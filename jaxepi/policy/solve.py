@@ -1,119 +1,141 @@
-"""From one case and the user's wishes to the best policy for it, in the model's own terms."""
+"""From one case and the user's arguments to the best policy for it, in the model's own terms."""
 
 import dataclasses
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxepi.core import scan
 from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
 from jaxepi.core.model import Model
-from jaxepi.core.types import Values
-from jaxepi.policy.choices import Freedom, Menu, menu_of, stand_ins
-from jaxepi.policy.effort import effort_for
-from jaxepi.policy.goal import Goal, goal_of
-from jaxepi.policy.problem import Problem, Scorer
-from jaxepi.policy.search import search
-from jaxepi.policy.worlds import Worlds, ready_for
+from jaxepi.core.records import Record
+from jaxepi.core.types import Changes
+from jaxepi.policy.problem.draws import ParameterDraws, adapt_to_extremes
+from jaxepi.policy.problem.evaluation import PolicyProblem
+from jaxepi.policy.problem.feasible_set import (
+    ControlSpec,
+    FeasibleSet,
+    build_feasible_set,
+    placeholder_values,
+)
+from jaxepi.policy.problem.objective import PolicyObjective
+from jaxepi.policy.problem.space import PolicyValues
+from jaxepi.policy.search.budget import plan_search
+from jaxepi.policy.search.candidates import PolicyScorer, Variants, count_variants
+from jaxepi.policy.search.multistart import search_policies
 
 
 @dataclass(frozen=True)
-class Task:
+class PolicySpec:
     """What the user asked for, with the model's defaults filled in."""
 
-    freedom: Freedom
-    goal: Goal
+    controls: ControlSpec
+    objective: PolicyObjective
     starts: int | None
     steps: int | None
     seed: int
 
-    def record(self) -> dict[str, Any]:
-        """The task as keyword arguments, for `run.json`."""
-        goal = self.goal
-        limits: dict[str, list[float | None]] = {name: [None, None] for name in goal.limited}
-        for name, sign, level in zip(goal.limited, goal.signs, goal.levels, strict=True):
-            limits[name][int(sign > 0)] = float(level)
-        return dataclasses.asdict(self.freedom) | {
-            "minimize": dict(zip(goal.minimized, goal.weights.tolist(), strict=True)),
+    def record(self) -> Record:
+        """As the keyword arguments of `optimize`, for `run.json`."""
+        objective = self.objective
+        limits: dict[str, list[float | None]] = {name: [None, None] for name in objective.limited}
+        for i, name in enumerate(objective.limited):
+            end = 1 if objective.signs[i] > 0 else 0
+            limits[name][end] = float(objective.levels[i])
+        return dataclasses.asdict(self.controls) | {
+            "minimize": dict(zip(objective.minimized, objective.weights.tolist(), strict=True)),
             "limits": limits,
             "starts": self.starts,
             "steps": self.steps,
         }
 
-    def prepared(self, case: Case) -> tuple[Case, Values]:
-        """`case` with a value for each chosen constant that had none, and those values."""
-        filled = stand_ins(case.model, self.freedom)
-        case = with_policy(case, filled)
-        columns = scan.available_columns(case.model)[0]
-        for name in (*self.goal.minimized, *self.goal.limited):
-            columns.describe(name)
-        return case, filled
-
 
 @dataclass(frozen=True)
-class Solution:
+class PolicySolution:
     """The best policy that the search found."""
 
-    policy: Values
-    admits_baseline: bool
+    policy: PolicyValues
+    baseline_in_bounds: bool
     warnings: list[str]
 
 
-def task_of(
-    model: Model, seed: int, *, over: Any, minimize: Any, limits: Any, bounds: Any, hold: int,
-    starts: int | None, steps: int | None, cvar: float | None = None, chance: float = 1.0,
-) -> Task:  # fmt: skip
-    freedom = Freedom.of(model, over, bounds, hold)
-    return Task(freedom, goal_of(model, minimize, limits, cvar, chance), starts, steps, seed)
+def fill_placeholders(spec: PolicySpec, case: Case) -> tuple[Case, PolicyValues]:
+    """`case` with a value for each chosen constant that had none, and those values.
+
+    Raises if that case lacks a column that the objective names.
+    """
+    placeholders = placeholder_values(case.model, spec.controls)
+    case = with_policy(case, placeholders)
+    columns, _ = scan.available_columns(case.model)
+    for name in (*spec.objective.minimized, *spec.objective.limited):
+        columns.describe(name)
+    return case, placeholders
 
 
-def solve(
-    task: Task,
+def find_policies(
+    spec: PolicySpec,
     model: Model,
-    worlds: Worlds | None = None,
-    variants: Mapping[str, Any] | None = None,
-) -> list[Solution]:
-    """Search on `model`, or on `worlds` of it. `variants` has a row of values for each variant."""
-    menu = menu_of(model, task.freedom)
-    choices = menu.space.choices
-    lowest = {choice.name: choice.as_parameter(choice.low) for choice in choices}
-    highest = {choice.name: choice.as_parameter(choice.high) for choice in choices}
-    model = ready_for(model, [lowest, highest])
-    problem = Problem(Worlds.certain(model) if worlds is None else worlds, menu.space, task.goal)
-    count = max(map(len, (variants or {}).values()), default=1)
-    effort = effort_for(model, problem, count, task.starts, task.steps)
-    score = Scorer(problem, variants or {}, effort.chunk)
-    levels = search(score, menu.space, menu.present, effort, task.seed).levels[:, 0]
-    return [
-        Solution(
-            {name: _shortest(value) for name, value in menu.space.values(row).items()},
-            menu.admits_present,
-            _on_guessed_ends(menu, row),
+    draws: ParameterDraws | None = None,
+    variants: Variants | None = None,
+) -> list[PolicySolution]:
+    """Search on `model`, or on `draws` of it, for a solution to each variant."""
+    variants = variants or {}
+    feasible = build_feasible_set(model, spec.controls)
+    space = feasible.space
+    lowest = {control.name: control.as_parameter(control.low) for control in space.controls}
+    highest = {control.name: control.as_parameter(control.high) for control in space.controls}
+    model = adapt_to_extremes(model, [lowest, highest])
+    problem = PolicyProblem(
+        draws=ParameterDraws(model) if draws is None else draws,
+        space=space,
+        objective=spec.objective,
+    )
+
+    budget = plan_search(model, problem, count_variants(variants), spec.starts, spec.steps)
+    score = PolicyScorer(problem, variants, budget.chunk_size)
+    best = search_policies(score, space, feasible.baseline_levels, budget, spec.seed)
+
+    solutions = []
+    for levels in best.levels[:, 0]:
+        values = space.to_values(levels)
+        solution = PolicySolution(
+            policy={name: _trim_constant_tail(value) for name, value in values.items()},
+            baseline_in_bounds=feasible.contains_baseline,
+            warnings=_guessed_bound_warnings(feasible, levels),
         )
-        for row in levels
-    ]
+        solutions.append(solution)
+    return solutions
 
 
-def with_policy(case: Case, values: Values) -> Case:
+def with_policy(case: Case, values: Changes) -> Case:
+    """`case` with these values, set after its scenario's so that they win."""
     return dataclasses.replace(case, scenario=case.scenario.then(values)) if values else case
 
 
-def _shortest(value: Any) -> Any:
+def _trim_constant_tail(value: np.ndarray | Daily) -> np.ndarray | Daily:
     """A path without its level end, since its last value holds anyway."""
     if not isinstance(value, Daily):
         return value
-    differs = (value.values != value.values[-1]).reshape(len(value.values), -1).any(axis=1)
-    return Daily(value.values[: np.flatnonzero(differs).max(initial=-1) + 2])
+    path = value.values
+    differs_from_last = (path != path[-1]).reshape(len(path), -1).any(axis=1)
+    tail_start = np.flatnonzero(differs_from_last).max(initial=-1) + 1
+    return Daily(path[: tail_start + 1])
 
 
-def _on_guessed_ends(menu: Menu, levels: np.ndarray) -> list[str]:
-    return [
-        f"{choice.name} reaches {end[reached].flat[0]:g}, where the search stopped although the "
-        f"model allows more. To look further, give --bounds {choice.name}=LOW:HIGH."
-        for choice, part in zip(menu.space.choices, menu.space.split(levels), strict=True)
-        for end in menu.guessed[choice.name]
-        if (reached := np.isclose(part, end, rtol=1e-6, atol=0)).any()
-    ]
+def _guessed_bound_warnings(
+    feasible: FeasibleSet, levels: Float[np.ndarray, "coordinate"]
+) -> list[str]:
+    """A warning for each bound that the policy reaches and that nobody set."""
+    warnings = []
+    for control, part in zip(feasible.space.controls, feasible.space.split(levels), strict=True):
+        for bound in feasible.guessed_bounds[control.name]:
+            reached = np.isclose(part, bound, rtol=1e-6, atol=0)
+            if reached.any():
+                warnings.append(
+                    f"{control.name} reaches {bound[reached].flat[0]:g}, where the search stopped "
+                    "although the model allows more. To look further, give "
+                    f"--bounds {control.name}=LOW:HIGH."
+                )
+    return warnings

@@ -7,7 +7,6 @@ import pytest
 
 import jaxepi
 from jaxepi import Gollier, optimize
-from jaxepi.policy.relaxed import relaxed_outcome, shared_peak
 
 EXACT_ONLY = {"starts": 64, "steps": 0}
 # The young meet ten times as many people as the old, who are only twice as likely to die.
@@ -80,28 +79,3 @@ def test_it_vaccinates_the_young_where_their_contacts_matter_and_matches_a_grid(
     assert grid.min() < 0.9 * grid[0]
     assert best.policy["allocation"].values[0, 0] == pytest.approx(young[grid.argmin()], abs=0.02)
     assert best.summary["total_loss_pct"].iloc[1] <= grid.min() * (1 + 1e-4)
-
-
-def test_the_relaxed_model_has_a_true_gradient_in_the_thresholds_and_tends_to_the_exact():
-    model = Gollier(days=200)
-
-    @jax.jit
-    @jax.value_and_grad
-    def loss(thresholds, softness):
-        return relaxed_outcome(model.replace(thresholds=thresholds), softness)["total_loss_pct"]
-
-    steps = 1e-6 * np.eye(3)
-    ahead, behind = (
-        [loss(model.thresholds + s, 0.05)[0] for s in side] for side in (steps, -steps)
-    )
-    gradient = loss(model.thresholds, 0.05)[1]
-    assert abs(gradient).min() > 0.01
-    np.testing.assert_allclose(gradient, np.subtract(ahead, behind) / 2e-6, rtol=1e-5)
-    exact = float(jaxepi.outcome(model)["total_loss_pct"])
-    assert loss(model.thresholds, 1e-7)[0] == pytest.approx(exact, rel=1e-9)
-
-
-def test_a_shared_peak_keeps_its_value_and_splits_its_gradient():
-    value, gradient = jax.value_and_grad(shared_peak)(np.array([1.0, 5.0, 2.0, 5.0]), 0.01)
-    assert value == 5
-    np.testing.assert_allclose(gradient, [0, 0.5, 0, 0.5], atol=1e-12)

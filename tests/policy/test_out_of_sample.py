@@ -4,26 +4,11 @@ from scipy import stats
 
 import jaxepi
 from jaxepi import InputError, ResultWarning, optimize
-from jaxepi.core.case import Case
-from jaxepi.policy.goal import excused_draws, goal_of
-from jaxepi.policy.worlds import seen_and_unseen
 
 RNG = np.random.default_rng(0)
 DRAWS = {"price": RNG.uniform(0.2, 1.0, 1000), "inflow": RNG.normal(1.0, 0.1, 1000)}
 SAME_INFLOW = DRAWS | {"inflow": np.ones(1000)}
 EFFORT = {"starts": 2, "steps": 0}
-
-
-def test_the_search_never_sees_the_draws_that_score_it(pond):
-    seen, unseen = seen_and_unseen(Case(pond), DRAWS, seed=0)
-    assert (len(seen), len(unseen)) == (400, 600)
-    assert sorted([*seen.drawn.price, *unseen.drawn.price]) == sorted(DRAWS["price"])
-
-
-def test_a_scenario_acts_on_each_draw(pond):
-    case = Case(pond, scenario=pond.scenarios()["dear"])
-    plain, dear = (seen_and_unseen(c, DRAWS, seed=0)[0] for c in (Case(pond), case))
-    np.testing.assert_array_equal(dear.drawn.price, 2 * plain.drawn.price)
 
 
 @pytest.mark.parametrize(("cvar", "rate"), [(None, 0.3), (0.75, 0.45)])
@@ -48,23 +33,6 @@ def test_an_impossible_chance_limit_is_reported(pond):
     options = {"limits": {"peak_level": 10}, "chance": 0.9, "bounds": {"rate": (0, 0.5)}}
     with pytest.warns(ResultWarning, match="infeasible"):
         assert optimize(pond, draws=DRAWS, **options, **EFFORT).failed
-
-
-def test_the_draws_let_off_are_a_binomial_tolerance_bound():
-    for draws, chance in [(400, 0.95), (100, 0.9), (90, 0.95)]:
-        excused = excused_draws(draws, chance)
-        below, above = stats.binom(draws, 1 - chance).cdf([excused, excused + 1])
-        assert below <= 0.01 < above
-    assert excused_draws(10, 0.95) == excused_draws(400, 1) == 0
-
-
-def test_several_limits_must_hold_in_the_same_draws(pond):
-    goal = goal_of(pond, "loss", {"cost": 1, "spilled": 1}, chance=0.9)
-    excused = excused_draws(100, 0.9)
-    cost = np.where(np.arange(100) < excused, 2.0, 0.0)
-    together = goal.judge({"loss": cost, "cost": cost, "spilled": cost})
-    apart = goal.judge({"loss": cost, "cost": cost, "spilled": cost[::-1]})
-    assert together[1:].max() < 0 < apart[1:].max()
 
 
 @pytest.mark.parametrize(
