@@ -6,8 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from jaxepi.models.parts.economy import output_loss_pct
-from jaxepi.models.parts.lockdown import Regime, next_regime
-from jaxepi.models.parts.vaccination import roll_out
+from jaxepi.models.parts.interventions import Regime, next_regime, roll_out
 
 
 def test_the_stop_and_go_rule_remembers_its_regime():
