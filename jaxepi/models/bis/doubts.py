@@ -1,26 +1,34 @@
 """When the BIS model's answer should not be taken at face value."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from jaxtyping import Float
 
 from jaxepi.core.daily import on_day
 from jaxepi.core.entries import declaration_of
-from jaxepi.models.bis.day import LEAST_WEIGHT, NEARLY_NORMAL
-from jaxepi.models.bis.equations import MULTIPLE_BOUNDS, PUBLISHED_MULTIPLE, RATE_BOUNDS
-from jaxepi.models.bis.sample import NEVER
+from jaxepi.core.types import Changes, HostValues
+from jaxepi.models.bis.equations.compartments import (
+    MULTIPLE_BOUNDS,
+    PUBLISHED_MULTIPLE,
+    RATE_BOUNDS,
+)
+from jaxepi.models.bis.equations.day import LEAST_WEIGHT, NEARLY_NORMAL
+from jaxepi.models.bis.equations.sample import NEVER
 
 if TYPE_CHECKING:
-    from jaxepi.models.bis.estimation import Estimate
+    from jaxepi.models.bis.estimation import CountryEstimate  # which would load optax
     from jaxepi.models.bis.model import BIS
 
 # Below this share of susceptibles, a rate on its clip means that there is nobody left to infect.
 FEW_SUSCEPTIBLE = 0.1
-LARGEST_GAP = 0.15
+LARGEST_GAP = 0.15  # between the filter's confirmed cases and the data's
 
 
-def exhaustion_day(model: "BIS", rate: np.ndarray, susceptible: np.ndarray) -> float:
+def exhaustion_day(
+    model: "BIS", rate: Float[np.ndarray, "day"], susceptible: Float[np.ndarray, "day"]
+) -> float:
     """The first sample day on which the filter has too few susceptibles to follow the data."""
     few = susceptible < FEW_SUSCEPTIBLE * susceptible[0]
     days = np.flatnonzero(few & (rate >= RATE_BOUNDS[1]))
@@ -28,7 +36,7 @@ def exhaustion_day(model: "BIS", rate: np.ndarray, susceptible: np.ndarray) -> f
     return float(days[0]) if len(days) else NEVER
 
 
-def exhaustion(model: "BIS", day: float) -> str:
+def _exhaustion_warning(model: "BIS", day: float) -> str:
     detection = on_day(model, int(day)).detection
     return (
         f"On {model.date_of(day)} the model runs out of susceptible people: with {detection:.0%} "
@@ -39,18 +47,19 @@ def exhaustion(model: "BIS", day: float) -> str:
     )
 
 
-def loss_year_outside(model: "BIS") -> str:
+def loss_year_message(model: "BIS") -> str:
     return (
         f"loss_year is {model.loss_year}, but the run covers {model.first_year} to "
         f"{model.years()[-1]}, so it has no loss to report. Choose one of those, or a later --end."
     )
 
 
-def about_tracking(model: "BIS", estimate: "Estimate", confirmed: float) -> list[str]:
+def tracking_warnings(model: "BIS", estimate: "CountryEstimate", confirmed: float) -> list[str]:
     """Whether the filter followed the data, which end with `confirmed` cases."""
     if model.sample.exhausted_on != NEVER:
-        return [exhaustion(model, model.sample.exhausted_on)]
-    if abs(estimate.cumulative_cases[int(model.sample.last_day)] / confirmed - 1) < LARGEST_GAP:
+        return [_exhaustion_warning(model, float(model.sample.exhausted_on))]
+    filtered = estimate.cumulative_cases[int(model.sample.last_day)]
+    if abs(filtered / confirmed - 1) < LARGEST_GAP:
         return []
     return [
         f"The model's confirmed cases end over {LARGEST_GAP:.0%} away from the data's, as happens "
@@ -58,7 +67,7 @@ def about_tracking(model: "BIS", estimate: "Estimate", confirmed: float) -> list
     ]
 
 
-def about_estimate(model: "BIS", estimate: "Estimate", given: Mapping[str, Any]) -> list[str]:
+def estimate_warnings(model: "BIS", estimate: "CountryEstimate", given: Changes) -> list[str]:
     """Warnings that hold for every scenario of a country. `given` are the user's own values."""
     doubts = []
     low, high = declaration_of(model, "mobility_sensitivity").range
@@ -84,18 +93,19 @@ def about_estimate(model: "BIS", estimate: "Estimate", given: Mapping[str, Any])
     return doubts
 
 
-def about_run(model: "BIS", summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
+def run_warnings(model: "BIS", summary: Mapping[str, float], paths: HostValues) -> list[str]:
+    """Warnings about one finished run, beyond those that its estimate already gave."""
     doubts = []
     day = exhaustion_day(model, paths["infection_rate"], paths["susceptible"])
     if day not in (NEVER, model.sample.exhausted_on):
-        doubts.append(exhaustion(model, day))
+        doubts.append(_exhaustion_warning(model, day))
     if model.mobility_weight is None and summary["phi"] == LEAST_WEIGHT:
         doubts.append(
             f"mobility_weight (φ) sits on its floor of {LEAST_WEIGHT:g}: the model sees too few "
             "deaths at stake to explain recent mobility, and projects a more open society."
         )
     if model.loss_year not in model.years():
-        doubts.append(loss_year_outside(model))
+        doubts.append(loss_year_message(model))
     if not paths["projected"][-1]:
         doubts.append("The run ends before its data do, so nothing is projected. Add days.")
     if summary["output_loss_pct"] < 0:

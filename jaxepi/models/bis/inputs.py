@@ -1,8 +1,8 @@
 """From data to an estimated baseline for each country."""
 
 import datetime
+import math
 from collections.abc import Sequence
-from typing import Any
 
 import jax
 import numpy as np
@@ -14,9 +14,11 @@ from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.progress import progress
 from jaxepi.core.stacking import group_by_shape, stack, tree_index
+from jaxepi.core.types import Changes
 from jaxepi.models.bis import doubts
-from jaxepi.models.bis.country import Country, read_country
-from jaxepi.models.bis.estimation import ESTIMATED, Estimate, estimate_all
+from jaxepi.models.bis.data.country import Country, read_country
+from jaxepi.models.bis.equations.sample import with_filter_results
+from jaxepi.models.bis.estimation import ESTIMATED, CountryEstimate, estimate_batch
 from jaxepi.models.bis.model import BIS
 from jaxepi.models.inputs import Baselines, ModelInputs, each_country
 from jaxepi.models.values import resolve_values
@@ -26,38 +28,40 @@ PADDING_DAYS = 64  # samples are padded to a multiple, so that nearby cut-offs c
 
 
 def build(inputs: ModelInputs) -> Baselines:
+    """Read each country, put all on one horizon, and estimate them together."""
     covered, notes = _covered(inputs)
     countries, left_out = each_country(inputs, covered, lambda code: read_country(inputs, code))
     last = max(country.last_date for country in countries)
     end = _end(inputs, last)
     notes += _horizon_notes(last, end)
-    models = [country.model(end, last.year, inputs.as_published) for country in countries]
-    given = [
-        _given(model, inputs, country.code)
-        for model, country in zip(models, countries, strict=True)
-    ]
-    models = [model.replace(values) for model, values in zip(models, given, strict=True)]
+    models, given = [], []
+    for country in countries:
+        model = country.model(end, last.year, inputs.as_published)
+        values = _given_values(model, inputs, country.code)
+        models.append(model.replace(values))
+        given.append(values)
     for model in models:
         if model.loss_year not in model.years():
-            raise InputError(doubts.loss_year_outside(model))
+            raise InputError(doubts.loss_year_message(model))
     with progress("Estimating"):
-        estimates = estimate_models(models, given)
+        estimates = _estimate_models(models, given)
     cases = [_case(*parts) for parts in zip(countries, models, given, estimates, strict=True)]
-    return Baselines(cases, left_out, notes)
+    return Baselines(cases=cases, left_out=left_out, notes=notes)
 
 
-def estimate_models(models: Sequence[BIS], given: Sequence[dict[str, Any]]) -> list[Estimate]:
+def _estimate_models(models: Sequence[BIS], given: Sequence[Changes]) -> list[CountryEstimate]:
     """Each model's estimate, in one vmapped call. Values that are `given` stay as they are."""
-    estimates: dict[int, Estimate] = {}
+    estimates: dict[int, CountryEstimate] = {}
     for group in group_by_shape(models):
         longest = max(int(models[i].sample.last_day) for i in group) + 1
-        bounds = {
-            name: np.array([_bounds(models[i], name, given[i]) for i in group])
-            for name in ESTIMATED
-        }
-        days = -(-longest // PADDING_DAYS) * PADDING_DAYS
-        found = jax.device_get(estimate_all(stack([models[i] for i in group]), bounds, days))
-        estimates |= {position: tree_index(found, row) for row, position in enumerate(group)}
+        days = math.ceil(longest / PADDING_DAYS) * PADDING_DAYS
+        bounds = {}
+        for name in ESTIMATED:
+            bounds[name] = np.array([_bounds(models[i], name, given[i]) for i in group])
+        batch = stack([models[i] for i in group])
+        found = jax.device_get(estimate_batch(batch, bounds, days))
+        for row, position in enumerate(group):
+            estimates[position] = tree_index(found, row)
     return [estimates[position] for position in range(len(models))]
 
 
@@ -73,6 +77,7 @@ def _covered(inputs: ModelInputs) -> tuple[list[str], list[str]]:
 
 
 def _end(inputs: ModelInputs, last: datetime.date) -> datetime.date:
+    """The last day of the projection: as asked, or else a 31 December."""
     if inputs.days is not None:
         return last + datetime.timedelta(inputs.days)
     if inputs.end is None:
@@ -94,7 +99,7 @@ def _horizon_notes(last: datetime.date, end: datetime.date) -> list[str]:
     return notes
 
 
-def _given(model: BIS, inputs: ModelInputs, code: str) -> dict[str, Any]:
+def _given_values(model: BIS, inputs: ModelInputs, code: str) -> Changes:
     """The user's values, which the estimation must respect."""
     try:
         values = resolve_values(model, inputs.values(code))
@@ -104,38 +109,43 @@ def _given(model: BIS, inputs: ModelInputs, code: str) -> dict[str, Any]:
     return values
 
 
-def _bounds(model: BIS, name: str, given: dict[str, Any]) -> tuple[float, float]:
+def _bounds(model: BIS, name: str, given: Changes) -> tuple[float, float]:
+    """The declared range, or the user's constant at both ends."""
     value = model.get(name)
     if name in given and not isinstance(value, Daily):
         return value, value
     return declaration_of(model, name).range
 
 
-def _case(country: Country, model: BIS, given: dict[str, Any], estimate: Estimate) -> Case:
-    sample = model.sample
-    exhausted = doubts.exhaustion_day(model, estimate.infection_rate, estimate.susceptible)
-    last = int(sample.last_day)
-    previous = Daily(np.append(0.0, estimate.smoothed_residual[:last]))
-    sample = sample._replace(previous_residual=previous, exhausted_on=np.float64(exhausted))
-    model = model.with_sample(sample).replace(estimate.values | given)
-    symbols = zip(("beta0", "beta1", "rho"), ESTIMATED, strict=True)
-    facts = {symbol: float(estimate.values[name]) for symbol, name in symbols}
+def _case(country: Country, model: BIS, given: Changes, estimate: CountryEstimate) -> Case:
+    rate, susceptible = np.asarray(estimate.infection_rate), np.asarray(estimate.susceptible)
+    exhausted_on = doubts.exhaustion_day(model, rate, susceptible)
+    sample = with_filter_results(model.sample, np.asarray(estimate.smoothed_residual), exhausted_on)
+    model = model.with_sample(sample).replace({**estimate.values, **given})
     confirmed = country.observed["cumulative_cases"].iloc[-1]
     return Case(
         baseline=model,
         country=country.code,
-        observed=_observed(country, estimate, slice(int(sample.first_day), last + 1)),
-        facts=facts | {"k": float(estimate.multiple), "data_until": str(country.last_date)},
-        notes=(*country.remarks.notes, *country.assumptions(model, given)),
+        observed=_observed(
+            country, estimate, slice(int(sample.first_day), int(sample.last_day) + 1)
+        ),
+        facts={
+            "beta0": float(estimate.values["base_infection_rate"]),
+            "beta1": float(estimate.values["mobility_sensitivity"]),
+            "rho": float(estimate.values["persistence"]),
+            "k": float(estimate.multiple),
+            "data_until": str(country.last_date),
+        },
+        notes=(*country.messages.notes, *country.assumptions(model, given)),
         warnings=(
-            *doubts.about_tracking(model, estimate, confirmed),
-            *country.remarks.warnings,
-            *doubts.about_estimate(model, estimate, given),
+            *doubts.tracking_warnings(model, estimate, confirmed),
+            *country.messages.warnings,
+            *doubts.estimate_warnings(model, estimate, given),
         ),
     )
 
 
-def _observed(country: Country, estimate: Estimate, days: slice) -> pd.DataFrame:
+def _observed(country: Country, estimate: CountryEstimate, days: slice) -> pd.DataFrame:
     # The first day has no day before it to be predicted from.
     residual = np.append(np.nan, estimate.smoothed_residual[days][1:])
     return country.observed.assign(

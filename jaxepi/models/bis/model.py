@@ -1,9 +1,9 @@
-"""The BIS model's parameters (the paper's Table 2), outputs and accounts."""
+"""The BIS model's parameters (the paper's Table 2), outputs and scenarios."""
 
 import datetime
 from collections.abc import Mapping
 from math import inf, log
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import equinox as eqx
 import jax
@@ -17,14 +17,16 @@ from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import option, parameter
 from jaxepi.core.scenario import Scenario
-from jaxepi.core.types import Values
-from jaxepi.models.bis import day as daily
-from jaxepi.models.bis import doubts
-from jaxepi.models.bis.sample import Sample, synthetic_sample
-from jaxepi.models.bis.scenarios import SCENARIOS
+from jaxepi.core.types import Day, HostValues, OptionalParam, Param, Values
+from jaxepi.models.bis.doubts import run_warnings
+from jaxepi.models.bis.equations import day as equations
+from jaxepi.models.bis.equations.day import State
+from jaxepi.models.bis.equations.sample import Sample, synthetic_sample
 from jaxepi.models.parts.units import PCT, POSITIVE, SHARE
 
 RATE = (1e-6, 1.0)
+SLOW_PACE = 0.3
+SLOW_START_DAYS = 91  # from 31 March to 30 June
 
 OUTPUTS = {
     "output_loss_pct": Output(PCT, "Output lost", count=True),
@@ -58,6 +60,26 @@ OUTPUTS = {
 }
 
 
+def _slow_vaccination(model: "BIS") -> "BIS":
+    later = model.campaign_day + SLOW_START_DAYS
+    return model.replace(vaccination_pace=SLOW_PACE, campaign_day=later)
+
+
+# The paper's three departures from its baseline (sections 4.2 to 4.4).
+SCENARIOS = {
+    "slow-vaccination": Scenario(
+        "30% of the planned pace; a new campaign starts later", _slow_vaccination
+    ),
+    "third-wave": Scenario(
+        "The infection rate is 0.5 higher for ten days, then fades back",
+        {"shock": 0.5, "shock_days": 10},
+    ),
+    "reinfection": Scenario(
+        "Half of the immune lose their immunity in 60 days", {"escape_rate": log(2) / 60}
+    ),
+}
+
+
 class BIS(Model):
     """An SEIR model filtered from a country's data, in which society then chooses its mobility.
 
@@ -68,76 +90,76 @@ class BIS(Model):
     name: ClassVar[str] = "bis"
 
     days: int = days_option(731)
-    first_date: Any = eqx.field(default="2020-01-01", kw_only=True)
+    first_date: OptionalParam = eqx.field(default="2020-01-01", kw_only=True)
     first_year: int = eqx.field(default=2020, static=True, kw_only=True)
     sample: Sample = eqx.field(default_factory=synthetic_sample, kw_only=True)
-    noise: Any = eqx.field(default_factory=lambda: np.zeros(()), kw_only=True)
+    noise: Param = eqx.field(default_factory=lambda: np.zeros(()), kw_only=True)
     """Standard normal draws for ε in [2.16]: see `with_noise`."""
 
     loss_year: int = option(2021, "The year of output_loss_pct; with data, that of their last day", range=(1, 9999))  # fmt: skip
     as_published: bool = option(False, "Keep the original program's faults: use --as-published")
 
     # fmt: off
-    vaccination_pace: Any = parameter(1, "share of plan", "Part of the contracts, or of the recent or given pace, that is used",
+    vaccination_pace: Param = parameter(1, "share of plan", "Part of the contracts, or of the recent or given pace, that is used",
         range=POSITIVE, typical=(0.2, 1.5))
-    contracted_people: Any = parameter(0, "people", "People covered by vaccine contracts; if 0, the recent pace goes on",
+    contracted_people: Param = parameter(0, "people", "People covered by vaccine contracts; if 0, the recent pace goes on",
         range=POSITIVE)
-    contracts_end_day: Any = parameter(730, "day", "When the contracts are used up", range=POSITIVE)
-    campaign_day: Any = parameter(455, "day", "When a country that has not begun starts on its contracts", range=POSITIVE)
-    vaccinations_per_day: Any = parameter(None, "people a day", "People newly protected, in place of contracts and recent pace",
+    contracts_end_day: Param = parameter(730, "day", "When the contracts are used up", range=POSITIVE)
+    campaign_day: Param = parameter(455, "day", "When a country that has not begun starts on its contracts", range=POSITIVE)
+    vaccinations_per_day: OptionalParam = parameter(None, "people a day", "People newly protected, in place of contracts and recent pace",
         range=POSITIVE, symbol="r_v")
-    targeting: Any = parameter(0.8, "share", "How strictly the oldest are vaccinated first",
+    targeting: Param = parameter(0.8, "share", "How strictly the oldest are vaccinated first",
         range=SHARE, typical=(0.4, 1), symbol="η")
-    escape_rate: Any = parameter(0, "per day", "Loss of immunity in the projection, where above waning_rate",
+    escape_rate: Param = parameter(0, "per day", "Loss of immunity in the projection, where above waning_rate",
         range=SHARE, typical=(0, 0.02))
 
-    shock: Any = parameter(0, "per day", "A jump in the infection rate, which then fades", range=(-10, 10), typical=(0, 0.6))
-    shock_days: Any = parameter(0, "days", "How long the shock holds before it fades", range=POSITIVE, typical=(0, 30))
-    shock_delay: Any = parameter(0, "days", "Projected days before the shock", range=POSITIVE, typical=(0, 90))
-    extra_infection_rate: Any = parameter(0, "per day", "A lasting addition to the projected infection rate",
+    shock: Param = parameter(0, "per day", "A jump in the infection rate, which then fades", range=(-10, 10), typical=(0, 0.6))
+    shock_days: Param = parameter(0, "days", "How long the shock holds before it fades", range=POSITIVE, typical=(0, 30))
+    shock_delay: Param = parameter(0, "days", "Projected days before the shock", range=POSITIVE, typical=(0, 90))
+    extra_infection_rate: Param = parameter(0, "per day", "A lasting addition to the projected infection rate",
         range=(-10, 10), typical=(-0.1, 0.4))
-    shock_volatility: Any = parameter(0.02, "per day", "Standard deviation of daily shocks in forecasts; estimated",
+    shock_volatility: Param = parameter(0.02, "per day", "Standard deviation of daily shocks in forecasts; estimated",
         range=POSITIVE, typical=(0.005, 0.06))
 
-    mobility: Any = parameter(None, "change from normal", "A given projected mobility, in place of society's choice",
+    mobility: OptionalParam = parameter(None, "change from normal", "A given projected mobility, in place of society's choice",
         range=(-1, 0), daily=True, symbol="m")
-    mobility_weight: Any = parameter(None, "relative", "Weight on mobility against deaths; backed out if not given",
+    mobility_weight: OptionalParam = parameter(None, "relative", "Weight on mobility against deaths; backed out if not given",
         range=(1e-20, inf), symbol="φ")
-    life_weight: Any = parameter(1, "relative", "Weight on deaths, as a multiple of the one that φ implies",
+    life_weight: Param = parameter(1, "relative", "Weight on deaths, as a multiple of the one that φ implies",
         range=(1e-9, inf), typical=(0.05, 20))
-    lowest_mobility: Any = parameter(-0.8, "change from normal", "Floor on the mobility that society chooses", range=(-1, 0))
-    gdp_per_mobility: Any = parameter(0.2854, "ratio", "Output lost per unit of mobility lost",
+    lowest_mobility: Param = parameter(-0.8, "change from normal", "Floor on the mobility that society chooses", range=(-1, 0))
+    gdp_per_mobility: Param = parameter(0.2854, "ratio", "Output lost per unit of mobility lost",
         range=POSITIVE, typical=(0.18, 0.5))
 
-    base_infection_rate: Any = parameter(0.62, "per day", "Infection rate at normal mobility; estimated",
+    base_infection_rate: Param = parameter(0.62, "per day", "Infection rate at normal mobility; estimated",
         range=(0, 15), typical=(0.3, 2.5), symbol="β₀")
-    mobility_sensitivity: Any = parameter(2, "ratio", "How steeply the infection rate falls with mobility; estimated",
+    mobility_sensitivity: Param = parameter(2, "ratio", "How steeply the infection rate falls with mobility; estimated",
         range=(1, 15), typical=(1, 7), symbol="β₁")
-    persistence: Any = parameter(0.98, "per day", "Part of the residual infection rate that lasts a day; estimated",
+    persistence: Param = parameter(0.98, "per day", "Part of the residual infection rate that lasts a day; estimated",
         range=(0.1, 0.99), typical=(0.8, 0.99), symbol="ρ")
 
-    population: Any = parameter(1e7, "people", "Population", range=(1, inf), symbol="N")
-    detection: Any = parameter(0.2, "share", "Infections that are confirmed", range=(1e-4, 1), typical=(0.1, 0.6), symbol="p_d")
-    waning_rate: Any = parameter(log(2) / 10_000, "per day", "Loss of immunity, in the sample too",
+    population: Param = parameter(1e7, "people", "Population", range=(1, inf), symbol="N")
+    detection: Param = parameter(0.2, "share", "Infections that are confirmed", range=(1e-4, 1), typical=(0.1, 0.6), symbol="p_d")
+    waning_rate: Param = parameter(log(2) / 10_000, "per day", "Loss of immunity, in the sample too",
         range=SHARE, typical=(0, 0.005), symbol="r_re")
-    incubation_rate: Any = parameter(log(2) / 5, "per day", "Rate at which the exposed become infectious",
+    incubation_rate: Param = parameter(log(2) / 5, "per day", "Rate at which the exposed become infectious",
         range=RATE, typical=(0.1, 0.3), symbol="r_i")
-    isolation_rate: Any = parameter(log(2) / 2, "per day", "Rate at which the infectious stop spreading",
+    isolation_rate: Param = parameter(log(2) / 2, "per day", "Rate at which the infectious stop spreading",
         range=RATE, typical=(0.2, 0.5), symbol="r_d")
-    death_rate: Any = parameter(0.5, "per day", "Rate at which the fatally ill die", range=RATE, symbol="r_dth")
-    recovery_rate: Any = parameter(log(2) / 10, "per day", "Rate of recovery at home", range=RATE, symbol="r_ri")
-    discharge_rate: Any = parameter(log(2) / 15, "per day", "Rate of recovery in hospital", range=RATE, symbol="r_rh")
-    hospital_probability: Any = parameter(0.15, "share", "Confirmed cases that go to hospital", range=SHARE, symbol="p_h")
-    initial_r0: Any = parameter(6, "ratio", "Reproduction number on the first day, which sets k", range=(0.1, 25), symbol="R0")
-    initial_multiple: Any = parameter(None, "ratio", "Infectious per isolated person on the first day; solved if not given",
+    death_rate: Param = parameter(0.5, "per day", "Rate at which the fatally ill die", range=RATE, symbol="r_dth")
+    recovery_rate: Param = parameter(log(2) / 10, "per day", "Rate of recovery at home", range=RATE, symbol="r_ri")
+    discharge_rate: Param = parameter(log(2) / 15, "per day", "Rate of recovery in hospital", range=RATE, symbol="r_rh")
+    hospital_probability: Param = parameter(0.15, "share", "Confirmed cases that go to hospital", range=SHARE, symbol="p_h")
+    initial_r0: Param = parameter(6, "ratio", "Reproduction number on the first day, which sets k", range=(0.1, 25), symbol="R0")
+    initial_multiple: OptionalParam = parameter(None, "ratio", "Infectious per isolated person on the first day; solved if not given",
         range=(1e-3, 1e3), typical=(1, 20), symbol="k")
     # fmt: on
 
-    def initial_state(self) -> Any:
-        return daily.initial_state(self)
+    def initial_state(self) -> State:
+        return equations.initial_state(self)
 
-    def step(self, state: Any, day: Any) -> tuple[Any, Values]:
-        return daily.step(self, state, day)
+    def step(self, state: State, day: Day) -> tuple[State, Values]:
+        return equations.step(self, state, day)
 
     def summarize(self, tally: Tally) -> Values:
         by_year = dict(zip(self.years(), tally.state.yearly_loss, strict=True))
@@ -152,13 +174,14 @@ class BIS(Model):
         }
 
     def with_noise(self, key: PRNGKeyArray) -> Self:
-        return eqx.tree_at(
-            lambda model: model.noise, self, Daily(jax.random.normal(key, (self.days,)))
-        )
+        noise = Daily(jax.random.normal(key, (self.days,)))
+        noisy: Self = eqx.tree_at(lambda model: model.noise, self, noise)
+        return noisy
 
     def with_sample(self, sample: Sample) -> Self:
         """A copy with other data and the same parameters."""
-        return eqx.tree_at(lambda model: model.sample, self, sample)
+        copy: Self = eqx.tree_at(lambda model: model.sample, self, sample)
+        return copy
 
     def years(self) -> range:
         """The calendar years that the run touches."""
@@ -199,8 +222,8 @@ class BIS(Model):
                 "and the data decide when the epidemic starts."
             )
 
-    def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
-        return doubts.about_run(self, summary, paths)
+    def doubts(self, summary: Mapping[str, float], paths: HostValues) -> list[str]:
+        return run_warnings(self, summary, paths)
 
 
 @hooks.with_data.register(BIS)

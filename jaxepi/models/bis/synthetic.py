@@ -5,14 +5,16 @@ from typing import NamedTuple
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Float, Int
 
 from jaxepi.core import scan
 from jaxepi.core.daily import Daily
 from jaxepi.core.stacking import stack, tree_index
-from jaxepi.models.bis import fatality
+from jaxepi.core.types import HostValues, Values
+from jaxepi.models.bis.data.series import ALL_DOSES, ONE_DOSE
+from jaxepi.models.bis.equations.sample import make_sample
+from jaxepi.models.bis.equations.vaccination import factor_from_ages
 from jaxepi.models.bis.model import BIS
-from jaxepi.models.bis.sample import make_sample
-from jaxepi.models.bis.series import ALL_DOSES, ONE_DOSE
 
 FIRST_DAY, DAYS = 60, 435  # 1 March 2020 to 10 March 2021
 SEED_DAYS = 3
@@ -20,7 +22,9 @@ AGES = np.arange(0, 100, 10)
 DAYS_BETWEEN_DOSES = 28
 
 
-class Place(NamedTuple):
+class SyntheticCountry(NamedTuple):
+    """The true parameters of a made-up country."""
+
     population: float
     sensitivity: float  # β₁
     weight: float  # φ
@@ -30,20 +34,34 @@ class Place(NamedTuple):
     gdp_per_mobility: float
 
 
+# fmt: off
 PLACES = {
-    "Synthetic Eastland": Place(48e6, 2.8, 6e-10, (190, 410), 0.75, 0.5, 0.33),
-    "Synthetic Northland": Place(11e6, 3.6, 3e-10, (310,), 0.96, 2.2, 0.24),
-    "Synthetic Southland": Place(90e6, 2.4, 8e-11, (230, 370), 0.68, 0.7, 0.30),
-    "Synthetic Westland": Place(65e6, 3.2, 1e-9, (290, 400), 0.92, 1.6, 0.27),
+    "Synthetic Eastland": SyntheticCountry(
+        population=48e6, sensitivity=2.8, weight=6e-10, waves=(190, 410),
+        ageing=0.75, contracts=0.5, gdp_per_mobility=0.33,
+    ),
+    "Synthetic Northland": SyntheticCountry(
+        population=11e6, sensitivity=3.6, weight=3e-10, waves=(310,),
+        ageing=0.96, contracts=2.2, gdp_per_mobility=0.24,
+    ),
+    "Synthetic Southland": SyntheticCountry(
+        population=90e6, sensitivity=2.4, weight=8e-11, waves=(230, 370),
+        ageing=0.68, contracts=0.7, gdp_per_mobility=0.30,
+    ),
+    "Synthetic Westland": SyntheticCountry(
+        population=65e6, sensitivity=3.2, weight=1e-9, waves=(290, 400),
+        ageing=0.92, contracts=1.6, gdp_per_mobility=0.27,
+    ),
 }
+# fmt: on
 
 
 def synthetic_countries(seed: int = 0) -> pd.DataFrame:
     """A year of noisy cases, deaths, mobility and vaccinations, to pass as `data`."""
     random = np.random.default_rng(seed)
     models = [_true_model(place, random) for place in PLACES.values()]
-    paths = jax.device_get(jax.jit(jax.vmap(_reported))(stack(models)))
-    tables = [_observed(name, tree_index(paths, row), random) for row, name in enumerate(PLACES)]
+    paths = jax.device_get(jax.jit(jax.vmap(_reported_paths))(stack(models)))
+    tables = [_noisy_table(name, tree_index(paths, row), random) for row, name in enumerate(PLACES)]
     return pd.concat(tables, ignore_index=True)
 
 
@@ -56,15 +74,18 @@ def synthetic_ages() -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)
 
 
-def _people(place: Place) -> np.ndarray:
+def _people(place: SyntheticCountry) -> Float[np.ndarray, "age"]:
+    """A geometric decline with age, cut off around 78."""
     shares = place.ageing ** (AGES / 10) / (1 + np.exp((AGES - 78) / 6))
-    return np.round(place.population * shares / shares.sum())
+    people: np.ndarray = np.round(place.population * shares / shares.sum())
+    return people
 
 
-def _true_model(place: Place, random: np.random.Generator) -> BIS:
+def _true_model(place: SyntheticCountry, random: np.random.Generator) -> BIS:
     """A few days of a first outbreak; all that follows is the model's projection."""
     day = np.arange(DAYS)
     waves = sum(0.13 * _bell(day, peak, 35) for peak in place.waves)
+    # White noise through an exponential filter: nearly an AR(1) process with ρ = 0.9.
     drift = np.convolve(random.normal(0, 0.012, DAYS), 0.9 ** np.arange(40))[:DAYS]
     sample = make_sample(
         first_day=FIRST_DAY,
@@ -74,7 +95,7 @@ def _true_model(place: Place, random: np.random.Generator) -> BIS:
         mobility=np.zeros(FIRST_DAY + SEED_DAYS),
         initial_cases=110,
         initial_deaths=1,
-        fatality_factor=fatality.from_ages(AGES, _people(place)),
+        fatality_factor=factor_from_ages(AGES, _people(place)),
     )
     return BIS(
         days=DAYS,
@@ -91,20 +112,23 @@ def _true_model(place: Place, random: np.random.Generator) -> BIS:
     )
 
 
-def _bell(day: np.ndarray, peak: int, width: int) -> np.ndarray:
-    return np.exp(-(((day - peak) / width) ** 2))
+def _bell(day: Int[np.ndarray, "day"], peak: int, width: int) -> Float[np.ndarray, "day"]:
+    bell: np.ndarray = np.exp(-(((day - peak) / width) ** 2))
+    return bell
 
 
-def _reported(model: BIS) -> dict[str, jax.Array]:
-    paths = scan.run(model)[1]
+def _reported_paths(model: BIS) -> Values:
+    _, paths = scan.run(model)
     return {
         name: paths[name][FIRST_DAY:] for name in ("cases", "deaths", "mobility", "vaccinations")
     }
 
 
-def _observed(name: str, paths: dict[str, np.ndarray], random: np.random.Generator) -> pd.DataFrame:
+def _noisy_table(name: str, paths: HostValues, random: np.random.Generator) -> pd.DataFrame:
+    """What would be published: Poisson-lognormal counts, noisy mobility, and doses."""
     place, days = PLACES[name], DAYS - FIRST_DAY
     noise = random.lognormal(0, 0.06, (2, days))
+    # Doses such that `protected_people` gives back the model's vaccinations.
     protected = paths["vaccinations"].cumsum()
     fully = np.pad(protected, (DAYS_BETWEEN_DOSES, 0))[:days] / ALL_DOSES
     return pd.DataFrame(

@@ -7,7 +7,7 @@ import pytest
 import jaxepi
 from jaxepi.core.errors import InputError
 from jaxepi.data.reader import read_data
-from jaxepi.models.bis import series
+from jaxepi.models.bis.data import series
 from jaxepi.report.models import bis as page
 
 
@@ -146,7 +146,7 @@ def test_bad_requests_are_refused(dataset, settings, words):
 def test_protection_from_whatever_is_reported(doses, as_published, expected):
     dates = pd.to_datetime(["2021-01-01", "2021-01-03"])
     table = pd.DataFrame([dict.fromkeys(doses, 0.0), doses], dates)
-    protected = series.protected_people(table, 1000, as_published, series.Remarks())
+    protected = series.protected_people(table, 1000, as_published, series.CountryMessages())
     np.testing.assert_allclose(protected, [0, expected / 2, expected])
 
 

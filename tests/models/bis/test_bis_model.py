@@ -12,7 +12,8 @@ from jaxepi.batch.simulate import run_models
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.scan import outcome
-from jaxepi.models.bis import choice, fatality
+from jaxepi.models.bis.equations.mobility import Tradeoff, best_mobility
+from jaxepi.models.bis.equations.vaccination import factor_from_ages, untargeted_factor
 from jaxepi.models.bis.model import BIS
 
 STATES = ("susceptible", "exposed", "infectious", "isolated", "recovered", "dead", "vaccinated")
@@ -85,9 +86,9 @@ def test_mobility_minimises_the_days_loss():
     random, size = np.random.default_rng(1), 300
     low, high = [-9, 0.01, 0.35, 0.1, 1, -1.5], [-3, 1, 0.35, 15, 15, 3]
     columns = random.uniform(low, high, (size, 6)).T
-    tradeoffs = choice.Tradeoff(10 ** columns[0], *columns[1:])
+    tradeoffs = Tradeoff(10 ** columns[0], *columns[1:])
     weights = 10 ** random.uniform(-13, -7, size)
-    ours = jax.jit(jax.vmap(choice.best_mobility))(tradeoffs, weights, np.full(size, -0.8))
+    ours = jax.jit(jax.vmap(best_mobility))(tradeoffs, weights, np.full(size, -0.8))
     for (stake, s, r, b0, b1, rest), weight, m in zip(
         np.transpose(tradeoffs), weights, np.asarray(ours), strict=True
     ):
@@ -152,14 +153,14 @@ def test_vaccination_plans(case):
 
 
 def test_targeting_needs_ages_and_saves_lives(case):
-    flat = case.model.with_sample(case.model.sample._replace(fatality_factor=fatality.untargeted()))
+    flat = case.model.with_sample(case.model.sample._replace(fatality_factor=untargeted_factor()))
     random, targeted = (run(case.model, targeting=eta)[0]["confirmed_deaths"] for eta in (0, 1))
     assert run(flat)[0]["confirmed_deaths"] == pytest.approx(random)
     assert targeted < random
 
 
 def test_the_fatality_factor_of_a_flat_population():
-    table = fatality.from_ages(np.arange(0, 105, 5.0), np.ones(21))
+    table = factor_from_ages(np.arange(0, 105, 5.0), np.ones(21))
     growth, shares = np.log(0.0829 / 0.00001) / 78, np.array([0.1, 0.3, 0.6])
     expected = np.expm1(growth * 100 * (1 - shares)) / np.expm1(growth * 100)
     np.testing.assert_allclose(np.interp(shares, *table), expected, rtol=0.02)

@@ -6,7 +6,7 @@ import pytest
 
 import jaxepi
 from jaxepi.data.reader import read_data
-from jaxepi.models.bis import fatality
+from jaxepi.models.bis.equations.vaccination import factor_from_ages
 
 KEYS = ["country", "scenario"]
 
@@ -50,7 +50,7 @@ def test_the_fatality_factor_from_ages_is_the_authors(shared, reference):
     shares = np.linspace(0, 0.99, 100)
     for code in dataset.countries:
         ages, theirs = dataset.ages(code), dataset.fatality_factor(code)
-        ours = fatality.from_ages(ages.index.to_numpy(float), ages.to_numpy(float))
+        ours = factor_from_ages(ages.index.to_numpy(float), ages.to_numpy(float))
         expected = np.interp(shares, theirs["vaccinated_share"], theirs["factor"])
         np.testing.assert_allclose(np.interp(shares, *ours), expected, atol=5e-3)
 

@@ -1,42 +1,51 @@
 """What the data say about one country, and what is assumed where they are silent."""
 
 import datetime
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError
+from jaxepi.core.types import Changes
 from jaxepi.data.dataset import Dataset
-from jaxepi.models.bis import fatality, series
+from jaxepi.models.bis.data import series
+from jaxepi.models.bis.data.series import STALE_DAYS, CountryMessages
+from jaxepi.models.bis.equations.sample import PACE_DAYS, Sample, make_sample
+from jaxepi.models.bis.equations.vaccination import (
+    FatalityFactor,
+    factor_from_ages,
+    factor_from_table,
+    untargeted_factor,
+)
 from jaxepi.models.bis.model import BIS
-from jaxepi.models.bis.sample import PACE_DAYS, Sample, make_sample
-from jaxepi.models.bis.series import STALE_DAYS, Remarks
 from jaxepi.models.inputs import ModelInputs
 
 # The paper's assumptions for a country that has not begun to vaccinate.
 LATE_STARTER_PACE = 0.75
 EARLIEST_CAMPAIGN = datetime.date(2021, 3, 31)
 DAYS_TO_CAMPAIGN = 21
-FEWEST_CONTRACT_DAYS = 90
+
+FEWEST_CONTRACT_DAYS = 90  # the contracts run to the first 31 December at least this far away
 REVISION_YEAR = 2020
 
 
 @dataclass(frozen=True)
 class Country:
+    """One country, read but not yet estimated."""
+
     code: str
     sample: Sample
     observed: pd.DataFrame
     values: dict[str, float]
     """The parameters that the data give."""
-    remarks: Remarks
+    messages: CountryMessages
     derived_gdp_factor: bool
 
     @property
     def last_date(self) -> datetime.date:
-        return self.observed.index[-1].date()
+        last: datetime.date = self.observed.index[-1].date()
+        return last
 
     def model(self, end: datetime.date, loss_year: int, as_published: bool) -> BIS:
         """The baseline before estimation."""
@@ -46,7 +55,7 @@ class Country:
         start = self.last_date if begun else campaign
         deadline = datetime.date((start + datetime.timedelta(FEWEST_CONTRACT_DAYS)).year, 12, 31)
         late = not begun and self.values.get("contracted_people")
-        return BIS(
+        model = BIS(
             days=(end - first).days + 1,
             first_date=first,
             first_year=first.year,
@@ -56,10 +65,10 @@ class Country:
             vaccination_pace=LATE_STARTER_PACE if late else 1,
             campaign_day=campaign,
             contracts_end_day=deadline,
-            **self.values,
         )
+        return model.replace(self.values)
 
-    def assumptions(self, model: BIS, given: Mapping[str, Any]) -> list[str]:
+    def assumptions(self, model: BIS, given: Changes) -> list[str]:
         """The vaccination plan and the GDP factor, in words."""
         if self.derived_gdp_factor and "gdp_per_mobility" not in given:
             gdp = f"gdp_per_mobility is the {REVISION_YEAR} growth revision over mean mobility."
@@ -75,18 +84,18 @@ class Country:
 
 def read_country(inputs: ModelInputs, code: str) -> Country:
     """Raises `InputError`, saying what is missing, if the country cannot be estimated."""
-    dataset, remarks = inputs.required_dataset(), Remarks()
+    dataset, messages = inputs.required_dataset(), CountryMessages()
     dataset.check_covers(code)
     table = dataset.series(code)
-    counts = series.daily_counts(dataset, code, inputs.as_published, remarks)
+    counts = series.sample_counts(dataset, code, inputs.as_published, messages)
     mobility = series.daily_mobility(table)
-    counts = series.common_days(counts, mobility, remarks)
+    counts = series.common_days(counts, mobility, messages)
     population = _population(inputs, code, counts["cumulative_cases"].iloc[0])
     days = pd.DatetimeIndex(counts.index)
     protected = series.protected_people(
-        table.loc[: days[-1]], population, inputs.as_published, remarks
+        table.loc[: days[-1]], population, inputs.as_published, messages
     )
-    stale_days = _stale_days(protected, days[-1], remarks)
+    stale_days = _stale_days(protected, days[-1], messages)
     calendar = _on_calendar(mobility, days)
     observed = counts.assign(
         mobility=calendar, protected=protected.reindex(days).ffill().fillna(0.0)
@@ -99,23 +108,30 @@ def read_country(inputs: ModelInputs, code: str) -> Country:
         mobility=calendar.to_numpy(),
         initial_cases=observed["cumulative_cases"].iloc[0],
         initial_deaths=max(observed["cumulative_deaths"].iloc[0], 0.0),
-        fatality_factor=_fatality_factor(dataset, code, remarks),
+        fatality_factor=_fatality_factor(dataset, code, messages),
         stale_days=stale_days,
     )
-    known = {name: dataset.fact(code, name) for name in ("contracted_people", "gdp_per_mobility")}
-    derived = None if known["gdp_per_mobility"] else _gdp_factor(dataset, code, mobility, remarks)
-    known |= {"population": population} | ({"gdp_per_mobility": derived} if derived else {})
-    values = {name: value for name, value in known.items() if value is not None}
-    return Country(code, sample, observed, values, remarks, derived is not None)
+    gdp_factor = dataset.fact(code, "gdp_per_mobility")
+    derived = None if gdp_factor else _gdp_factor(dataset, code, mobility, messages)
+    known = {
+        "contracted_people": dataset.fact(code, "contracted_people"),
+        "gdp_per_mobility": derived or gdp_factor,
+        "population": population,
+    }
+    return Country(
+        code=code,
+        sample=sample,
+        observed=observed,
+        values={name: value for name, value in known.items() if value is not None},
+        messages=messages,
+        derived_gdp_factor=derived is not None,
+    )
 
 
 def _population(inputs: ModelInputs, code: str, first_cases: float) -> float:
-    given = inputs.values(code).get("population")
-    population = (
-        given
-        if isinstance(given, int | float)
-        else inputs.required_dataset().fact(code, "population")
-    )
+    population = inputs.values(code).get("population")
+    if not isinstance(population, int | float):
+        population = inputs.required_dataset().fact(code, "population")
     if population is None:
         raise InputError(
             "The data have no population for it. Add a file with --data, or --set population=N."
@@ -135,46 +151,51 @@ def _on_calendar(mobility: pd.Series, days: pd.DatetimeIndex) -> pd.Series:
     return filled.where(calendar >= min(mobility.index[0], days[0]), 0.0)
 
 
-def _stale_days(protected: pd.Series, last: pd.Timestamp, remarks: Remarks) -> int:
+def _stale_days(protected: pd.Series, last: pd.Timestamp, messages: CountryMessages) -> int:
+    """How long before the sample's `last` day vaccinations were last reported."""
     if protected.empty:
         if last.date() > EARLIEST_CAMPAIGN:
-            remarks.warnings.append("The data have no vaccinations, so nobody counts as protected.")
+            messages.warnings.append(
+                "The data have no vaccinations, so nobody counts as protected."
+            )
         return 0
-    days = (last - protected.index[-1]).days
+    days: int = (last - protected.index[-1]).days
     if days > STALE_DAYS:
-        remarks.warnings.append(
+        messages.warnings.append(
             f"Vaccination data stop on {protected.index[-1]:%Y-%m-%d}. None are counted from "
             "then to the end of the sample."
         )
     return days
 
 
-def _fatality_factor(dataset: Dataset, code: str, remarks: Remarks) -> fatality.FatalityFactor:
+def _fatality_factor(dataset: Dataset, code: str, messages: CountryMessages) -> FatalityFactor:
     table, ages = dataset.fatality_factor(code), dataset.ages(code)
     if table is not None and len(table) > 1:
-        remarks.notes.append("The gain from vaccinating the oldest first is from the given table.")
-        return fatality.from_table(table["vaccinated_share"].to_numpy(), table["factor"].to_numpy())
+        messages.notes.append("The gain from vaccinating the oldest first is from the given table.")
+        return factor_from_table(table["vaccinated_share"].to_numpy(), table["factor"].to_numpy())
     if ages is not None and len(ages) > 1:
-        remarks.notes.append(
+        messages.notes.append(
             "The gain from vaccinating the oldest first is from population by age."
         )
-        return fatality.from_ages(ages.index.to_numpy(float), ages.to_numpy(float))
-    remarks.warnings.append(
+        return factor_from_ages(ages.index.to_numpy(float), ages.to_numpy(float))
+    messages.warnings.append(
         "The data have no population by age, so vaccinating the oldest first brings no gain and "
         "deaths are overstated. Add one with --data."
     )
-    return fatality.untargeted()
+    return untargeted_factor()
 
 
-def _gdp_factor(dataset: Dataset, code: str, mobility: pd.Series, remarks: Remarks) -> float | None:
+def _gdp_factor(
+    dataset: Dataset, code: str, mobility: pd.Series, messages: CountryMessages
+) -> float | None:
     """The growth revision, in percentage points, over that year's mean mobility."""
     revision = dataset.fact(code, "growth_revision")
     if revision is None:
         return None
-    mean = mobility[pd.DatetimeIndex(mobility.index).year == REVISION_YEAR].mean()
+    mean: float = mobility[pd.DatetimeIndex(mobility.index).year == REVISION_YEAR].mean()
     if revision < 0 and mean < 0:
         return revision / (100 * mean)
-    remarks.warnings.append(
+    messages.warnings.append(
         f"The growth revision is not used: both it and mean {REVISION_YEAR} mobility must be "
         "negative to give a GDP factor."
     )

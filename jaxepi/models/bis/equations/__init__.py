@@ -1,0 +1,1 @@
+"""One day, in order: `vaccination`, `sample`, `compartments`, `mobility`, `day`."""
