@@ -18,107 +18,125 @@ import optax
 import pandas as pd
 
 import jaxepi
-from jaxepi.core.stacking import tree_index
-from jaxepi.data.forecasts import LEVELS, week_end
-from jaxepi.data.vintages import read_vintages, weekly_totals
-from jaxepi.inference.scoring import weighted_interval_score
-from jaxepi.models.forecaster import smoother
-from jaxepi.models.forecaster.window import Window, daily_counts, window_of
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 DATES = pd.date_range("2021-03-08", "2021-12-27", freq="W-MON")
+LEVELS = (0.01, 0.025, *(round(0.05 * step, 2) for step in range(1, 20)), 0.975, 0.99)  # the hubs'
 DYNAMICS = (
     *("death_delay", "dilution", "transmission_drift", "reversion_days", "momentum_gain"),
     *("momentum_days", "wave_days", "fatality_drift", "trend_drift", "trend_days"),
 )
 BATCH = 64
+FIT_STEPS = 6  # Gauss-Newton steps, as many as a forecast takes
 EVENNESS = 0.35  # 0 lets large countries decide, as in the hubs' score; 1 weighs all alike
 SHRINKAGE = 0.0015  # of each constant's logarithm toward its starting value
 
 
-class Tasks(NamedTuple):
-    """A row for each country and date. `size` is the country's mean weekly deaths."""
+Constants = dict[str, Any]
 
-    windows: Window
-    truth: Any
-    size: Any
+
+class Tasks(NamedTuple):
+    """A row for each country and date."""
+
+    fits: Any
+    """From `Forecaster.start_fit`."""
+    truth: np.ndarray
+    """The deaths in each of the four weeks ahead."""
+    size: np.ndarray
+    """The country's mean weekly deaths."""
+
+    def rows(self, index: np.ndarray) -> "Tasks":
+        return jax.tree.map(lambda leaf: leaf[index], self)
 
 
 def read_tasks(europe: Path) -> Tasks:
-    vintages = read_vintages(sorted(europe.glob("vintages_*")))
+    vintages = {}
+    for name in ("deaths", "cases"):
+        path = europe / f"vintages_JHU-Incident_{name.title()}.csv.gz"
+        vintages[name] = pd.read_csv(path, parse_dates=["as_of", "date"])
     final = jaxepi.read_data(europe / "truth_JHU-Incident_Deaths.csv.gz")
-    truth = {code: weekly_totals(final.series(code)["deaths"]) for code in final.countries}
-    rows = []
+    weekly = {code: final.series(code)["deaths"].rolling("7D").sum() for code in final.countries}
+    to_saturday = pd.Timedelta(days=5)  # the hubs' weeks end on it
+    tasks = []
     for date in DATES:
-        known, ends = vintages.as_of(date), pd.date_range(week_end(date), periods=4, freq="7D")
-        for code in known.countries:
-            window = window_of(daily_counts(known.series(code)), "deaths", ends)
-            size = truth[code][week_end(DATES)].mean() + 1
-            rows.append(Tasks(window, truth[code][ends].to_numpy(), size))
-    return jax.tree.map(lambda *leaves: np.stack(leaves), *rows)
+        known = pd.DataFrame({name: known_on(date, table) for name, table in vintages.items()})
+        ends = pd.date_range(date + to_saturday, periods=4, freq="7D")
+        for code, observed in known.groupby("location"):
+            fit = jaxepi.Forecaster.start_fit(observed.droplevel("location"), "deaths", ends)
+            size = weekly[code][DATES + to_saturday].mean() + 1
+            tasks.append(Tasks(fits=fit, truth=weekly[code][ends].to_numpy(), size=size))
+    return jax.tree.map(lambda *leaves: np.stack(leaves), *tasks)
 
 
-def shipped() -> dict[str, np.ndarray]:
+def known_on(date: pd.Timestamp, vintages: pd.DataFrame) -> pd.Series:
+    """By place and day, the last version of each count that was published by `date`."""
+    published = vintages[vintages["as_of"] <= date].sort_values("as_of", kind="stable")
+    latest = published.drop_duplicates(["location", "date"], keep="last")
+    return latest.set_index(["location", "date"])["value"].sort_index()
+
+
+def shipped_constants(tasks: Tasks) -> Constants:
     model = jaxepi.Forecaster()
-    constants = {name: model.get(name) for name in DYNAMICS} | smoother.Errors()._asdict()
+    constants = {name: model.get(name) for name in DYNAMICS} | tasks.fits.default_errors()
     return {name: np.array(value, float) for name, value in constants.items()}
 
 
-def step_and_score(constants: dict[str, Any], task: Tasks, guess: smoother.Guess) -> Any:
-    """One more Gauss-Newton step. From a settled guess, its gradient is nearly the fit's."""
-    dynamics = {name: constants[name] for name in DYNAMICS}
-    model = jaxepi.Forecaster(days=task.windows.exposure.shape[1]).replace(dynamics)
-    errors = smoother.Errors(**{name: constants[name] for name in smoother.Errors._fields})
-    guess = smoother.improve(model, errors, task.windows, guess)
-    quantiles = smoother.quantiles(errors, task.windows, guess, np.array(LEVELS))
-    return weighted_interval_score(np.array(LEVELS), quantiles, task.truth).mean(), guess
+def weighted_interval_score(quantiles: jax.Array, truth: jax.Array) -> jax.Array:
+    """Twice the mean pinball loss (Bracher et al. 2021). Unlike `jaxepi.score`, with a gradient."""
+    error = truth[:, None] - quantiles
+    return 2 * (error * (np.array(LEVELS) - (error < 0))).mean(axis=-1)
 
 
-step_batch = jax.jit(jax.vmap(step_and_score, (None, 0, 0)))
+def step_and_score(constants: Constants, task: Tasks) -> tuple[jax.Array, Tasks]:
+    """One more Gauss-Newton step. From a converged fit, its gradient is nearly the whole fit's."""
+    model = jaxepi.Forecaster().replace({name: constants[name] for name in DYNAMICS})
+    errors = {name: value for name, value in constants.items() if name not in DYNAMICS}
+    fit, quantiles = task.fits.step(model, errors, LEVELS)
+    return weighted_interval_score(quantiles, task.truth).mean(), task._replace(fits=fit)
+
+
+step_batch = jax.jit(jax.vmap(step_and_score, (None, 0)))
 
 
 @jax.jit
-def gradient(logs: dict[str, Any], tasks: Tasks, guesses: smoother.Guess) -> Any:
-    def loss(logs: dict[str, Any]) -> Any:
-        scores, _ = step_batch(jax.tree.map(jnp.exp, logs), tasks, guesses)
+def gradient(logs: Constants, tasks: Tasks) -> Constants:
+    def loss(logs: Constants) -> jax.Array:
+        scores, _ = step_batch(jax.tree.map(jnp.exp, logs), tasks)
         return 3 * (scores / tasks.size).mean()
 
     return jax.grad(loss)(logs)
 
 
-def fit_all(constants: dict[str, Any], tasks: Tasks) -> tuple[float, smoother.Guess]:
-    """The mean weighted interval score, and every task's settled guess."""
+def fit_all(constants: Constants, tasks: Tasks) -> tuple[float, Tasks]:
+    """The mean weighted interval score, and the tasks with their fits converged."""
     count, parts = len(tasks.size), []
-    model = jaxepi.Forecaster(days=tasks.windows.exposure.shape[2])
-    first = smoother.first_guess(model, tree_index(tasks.windows, 0))
     for start in range(0, count, BATCH):
-        batch = tree_index(tasks, np.arange(start, start + BATCH) % count)
-        guesses = jax.tree.map(lambda leaf: np.tile(leaf, (BATCH, 1)), first)
-        for _ in range(smoother.STEPS):
-            scores, guesses = step_batch(constants, batch, guesses)
-        parts.append((scores, guesses))
-    scores, guesses = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
-    return float(scores.mean()), guesses
+        # The last batch wraps around, so that all have one shape and compile once.
+        batch = tasks.rows(np.arange(start, start + BATCH) % count)
+        for _ in range(FIT_STEPS):
+            scores, batch = step_batch(constants, batch)
+        parts.append((scores, batch))
+    scores, fitted = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
+    return float(scores.mean()), fitted
 
 
-def tune(constants: dict[str, Any], tasks: Tasks, guesses: smoother.Guess, steps: int) -> Any:
-    """Adam on the constants' logarithms, over random batches of tasks."""
+def tune(constants: Constants, fitted: Tasks, steps: int) -> Constants:
+    """Adam on the constants' logarithms, over random batches of tasks.
+
+    Each batch's fits take a step toward the present constants, which is kept in `fitted`.
+    """
     logs = start = jax.tree.map(np.log, constants)
     rate = optax.cosine_decay_schedule(0.04, steps, 0.05)
     optimiser = optax.chain(optax.clip_by_global_norm(0.3), optax.adam(rate))
-    state, update, random = (
-        optimiser.init(logs),
-        jax.jit(optimiser.update),
-        np.random.default_rng(0),
-    )
-    chance = tasks.size ** (1 - EVENNESS)
+    state, update = optimiser.init(logs), jax.jit(optimiser.update)
+    random = np.random.default_rng(0)
+    chance = fitted.size ** (1 - EVENNESS)
     for _ in range(steps):
         rows = random.choice(len(chance), BATCH, p=chance / chance.sum())
-        batch = tree_index(tasks, rows)
-        _, settled = step_batch(jax.tree.map(np.exp, logs), batch, tree_index(guesses, rows))
-        for kept, new in zip(guesses, settled, strict=True):
+        _, batch = step_batch(jax.tree.map(np.exp, logs), fitted.rows(rows))
+        for kept, new in zip(jax.tree.leaves(fitted), jax.tree.leaves(batch), strict=True):
             kept[rows] = new
-        slopes = jax.device_get(gradient(logs, batch, settled))
+        slopes = jax.device_get(gradient(logs, batch))
         slopes = jax.tree.map(lambda g, x, x0: g + SHRINKAGE * (x - x0), slopes, logs, start)
         change, state = update(slopes, state)
         logs = jax.tree.map(np.add, logs, change)
@@ -135,10 +153,12 @@ def main() -> None:
     if not europe.is_dir():
         parser.error(f"{europe} is missing. Point --shared at the folder with the hubs' files.")
     tasks = read_tasks(europe)
-    before, guesses = fit_all(shipped(), tasks)
-    tuned = tune(shipped(), tasks, guesses, arguments.steps)
-    print(pd.DataFrame({"shipped": shipped(), "tuned": jax.tree.map(lambda x: x.round(3), tuned)}))
-    print(f"Mean WIS on 2021: {before:.2f} as shipped, {fit_all(tuned, tasks)[0]:.2f} as tuned.")
+    shipped = shipped_constants(tasks)
+    before, fitted = fit_all(shipped, tasks)
+    tuned = tune(shipped, fitted, arguments.steps)
+    after, _ = fit_all(tuned, tasks)
+    print(pd.DataFrame({"shipped": shipped, "tuned": jax.tree.map(lambda x: x.round(3), tuned)}))
+    print(f"Mean WIS on 2021: {before:.2f} as shipped, {after:.2f} as tuned.")
     arguments.out.mkdir(parents=True, exist_ok=True)
     values = {name: value.tolist() for name, value in tuned.items()}
     (arguments.out / "constants.json").write_text(json.dumps(values, indent=1), encoding="utf-8")

@@ -1,7 +1,6 @@
 """From recent deaths and cases to a fitted forecaster for each country."""
 
 import dataclasses
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from jaxepi.core.errors import InputError
 from jaxepi.models.forecaster.equations import WEEK
 from jaxepi.models.forecaster.model import Forecaster
 from jaxepi.models.forecaster.reports import DAYS
-from jaxepi.models.forecaster.window import SERIES, daily_counts
+from jaxepi.models.forecaster.window import SERIES, recent_counts
 from jaxepi.models.inputs import Baselines, ModelInputs, beside_data, each_country
 from jaxepi.models.values import resolve_values
 
@@ -20,6 +19,7 @@ SILENT_DAYS, SILENT_AFTER = 2 * WEEK, 100  # no report for this long, after a mo
 
 
 def build(inputs: ModelInputs) -> Baselines:
+    """A forecaster fitted to each country with deaths or cases; without data, the default one."""
     model = Forecaster()
     if inputs.dataset is None and not inputs.countries:
         note = "Without --data, the forecaster runs a synthetic epidemic."
@@ -32,27 +32,29 @@ def build(inputs: ModelInputs) -> Baselines:
 
 
 def _case(model: Forecaster, inputs: ModelInputs, country: str) -> Case:
-    inputs.required_dataset().check_covers(country)
-    series = inputs.required_dataset().series(country)
-    counts = daily_counts(series)
+    dataset = inputs.required_dataset()
+    dataset.check_covers(country)
+    series = dataset.series(country)
+    counts = recent_counts(series)
     first, last = counts.index[0].date(), counts.index[-1].date()
     if inputs.end is not None and inputs.end < last:
         raise InputError(f"--end {inputs.end} is before the data end, on {last}. Use --until.")
-    values: dict[str, Any] = {"first_date": first, "days": DAYS + (inputs.days or DAYS_AHEAD)}
+    values: dict[str, object] = {"first_date": first, "days": DAYS + (inputs.days or DAYS_AHEAD)}
     if inputs.end is not None:
         values["days"] = inputs.horizon(first, DAYS)
-    notes = _notes(counts)
-    if population := inputs.required_dataset().fact(country, "population"):
+    notes = _missing_series_notes(counts)
+    if population := dataset.fact(country, "population"):
         values["population"] = population
     elif "population" not in inputs.values(country):
         notes += (f"total_loss_pct assumes {model.population:,.0f} people. Set population.",)
     model = model.replace(values)
-    model = model.replace(resolve_values(model, inputs.values(country))).fitted_to(counts)
+    model = model.replace(resolve_values(model, inputs.values(country)))  # these bear on the fit
+    model = model.fitted_to(counts)
     observed = series.loc[counts.index[0] : counts.index[-1]].filter(SERIES)
-    return Case(model, country, observed, notes=notes, warnings=_doubts(counts))
+    return Case(model, country, observed, notes=notes, warnings=_gap_warnings(counts))
 
 
-def _notes(counts: pd.DataFrame) -> tuple[str, ...]:
+def _missing_series_notes(counts: pd.DataFrame) -> tuple[str, ...]:
     return tuple(
         f"The data have no recent {name}, so the model's {name} are only a scale."
         for name in SERIES
@@ -60,7 +62,7 @@ def _notes(counts: pd.DataFrame) -> tuple[str, ...]:
     )
 
 
-def _doubts(counts: pd.DataFrame) -> tuple[str, ...]:
+def _gap_warnings(counts: pd.DataFrame) -> tuple[str, ...]:
     values = np.nan_to_num(counts.to_numpy())
     silent = ~values[-SILENT_DAYS:].any(axis=0)
     busy = values[-3 * SILENT_DAYS : -SILENT_DAYS].sum(axis=0) > SILENT_AFTER

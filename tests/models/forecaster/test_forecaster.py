@@ -161,12 +161,21 @@ def test_no_deaths_are_forecast_where_there_were_none():
     assert forecast(frame(0, 0))[:, MEDIAN].max() < 0.5
 
 
+def test_six_single_steps_give_the_forecast():
+    observed, model = frame(100 * WEEKDAYS, 10_000 * WEEKDAYS), jaxepi.Forecaster()
+    fit = model.start_fit(observed, "deaths", ENDS)
+    step = jax.jit(lambda fit: fit.step(model, fit.default_errors(), LEVELS))
+    for _ in range(6):
+        fit, quantiles = step(fit)
+    np.testing.assert_allclose(quantiles, forecast(observed), rtol=1e-9)
+
+
 def test_every_fit_shares_one_compiled_program():
     forecast(frame(1, 100))
-    compiled = smoother.smooth._cache_size()
+    compiled = smoother.fit_and_forecast._cache_size()
     fitted = jaxepi.Forecaster().fitted_to(frame(5))
     fitted.weekly_quantiles(frame(7, 70).iloc[:-3], "cases", ENDS, LEVELS)
-    assert smoother.smooth._cache_size() == compiled
+    assert smoother.fit_and_forecast._cache_size() == compiled
 
 
 @pytest.mark.parametrize(
