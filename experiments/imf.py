@@ -13,13 +13,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
+import plotting
 from matplotlib.figure import Figure
 
 import jaxepi
-from jaxepi.models.imf.elasticity import without_holidays
-from jaxepi.models.imf.presets import PAPER_FREE, PAPER_VARIANTS
-from jaxepi.report import charts
-from jaxepi.report.models.imf import loss_by_layer
 
 UNTIL = "2021-07-18"
 SOURCES = (
@@ -32,6 +29,16 @@ SOURCES = (
 INCOMES = "owid/owid-covid-data_2021-04.csv.gz"
 # China has no mobility reports.
 G20 = "AR AU BR CA DE FR GB ID IN IT JP KR MX RU SA TR US ZA".split()  # noqa: SIM905
+# What the paper omits.
+FREE = (
+    "contacts",
+    "initial_infected",
+    "mobility_elasticity",
+    "season_amplitude",
+    "advantage[second]",
+    "seed_share[second]",
+    "seed_share[third]",
+)
 LATE_2021, YEAR_2022 = slice("2021-07-01", "2021-12-31"), slice("2022-01-01", "2022-12-31")
 
 
@@ -45,19 +52,21 @@ Findings = Iterator[Row | Figure]
 Settings = Mapping[str, Any]
 
 
-def as_in_paper(settings: Settings, country: str, **values: Any) -> Any:
+def as_in_paper(settings: Settings, country: str, **values: float) -> "jaxepi.Fit":
     """One country fitted with Table 1, workplace mobility and the paper's later variants."""
-    fixed = PAPER_VARIANTS[country] | {"transit_weight": 0} | values
-    fit = jaxepi.calibrate("imf", country=country, free=PAPER_FREE, set=fixed, **settings)
+    preset = jaxepi.IMF.preset(country)
+    variants = {name: preset.get(name) for name in ("arrival_day", "advantage[third]")}
+    fixed = variants | {"transit_weight": 0} | values
+    fit = jaxepi.calibrate("imf", country=country, free=FREE, set=fixed, **settings)
     print(f"{country} {values or ''}: R² {fit.summary['r2'].item():.3f}", flush=True)
     return fit
 
 
-def runs(models: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
+def runs(models: Mapping[str, jaxepi.Model]) -> dict[str, pd.DataFrame]:
     return {name: jaxepi.simulate(model).paths.set_index("date") for name, model in models.items()}
 
 
-def under(model: Any, *scenarios: str) -> dict[str, Any]:
+def under(model: jaxepi.Model, *scenarios: str) -> dict[str, jaxepi.Model]:
     return {"baseline": model} | {name: model.scenarios()[name].apply(model) for name in scenarios}
 
 
@@ -66,13 +75,22 @@ def more_deaths(paths: Mapping[str, pd.DataFrame], name: str, than: str = "basel
 
 
 def drawn(title: str, unit: str, paths: Mapping[str, pd.DataFrame], column: str) -> Figure:
-    return charts.lines(title, unit, {name: frame[column] for name, frame in paths.items()})
+    return plotting.lines(title, unit, {name: frame[column] for name, frame in paths.items()})
 
 
 def deaths_figure(title: str, paths: Mapping[str, pd.DataFrame], observed: pd.DataFrame) -> Figure:
     series = {name: frame["deaths"] for name, frame in paths.items()}
     seen = observed["deaths"].rolling(7, center=True).mean()["2020-02-15":]
-    return charts.lines(title, "people a day", series, seen)
+    return plotting.lines(title, "people a day", series, seen)
+
+
+def loss_by_layer(title: str, rows: pd.DataFrame) -> Figure:
+    """One group's rows of `gdp.csv`, as stacked bars."""
+    layers = rows.set_index("year")[["direct_loss_pct", "spillover_loss_pct", "scarring_loss_pct"]]
+    layers.columns = layers.columns.str.removesuffix("_loss_pct")
+    axes = plotting.chart(title, "% of the year's GDP")
+    layers.plot.bar(ax=axes, stacked=True, rot=0, xlabel="", grid=True)
+    return plotting.finish(axes)
 
 
 def only(paths: Mapping[str, pd.DataFrame], *names: str) -> dict[str, pd.DataFrame]:
@@ -94,14 +112,14 @@ def united_kingdom(settings: Settings) -> Findings:
     yield deaths_figure("Figure 2: UK deaths, by delta's advantage", stronger, observed)
     yield drawn("Figure 3: UK infections", "people a day", stronger, "infections")
     groups = {"all": baseline["infections"], "vaccinated": baseline["breakthrough_infections"]}
-    yield charts.lines("Figure 4: UK infections by group", "people a day", groups)
+    yield plotting.lines("Figure 4: UK infections by group", "people a day", groups)
     yield deaths_figure("Figure 5: UK deaths, by vaccination", only(paths, "no-vaccine"), observed)
 
 
 def united_states(settings: Settings) -> Findings:
     fit = as_in_paper(settings, "US", vaccine_waning_rate=1 / 200, revaccination=1)
     model = fit.model.replace(
-        future_vaccination=260_000 / fit.model.population, policy_day="2021-08-01"
+        future_vaccination=260_000 / fit.model.get("population"), policy_day="2021-08-01"
     )
     paths = runs(under(model, "vaccination-2x", "vaccination-4x"))
     for name, paper in (("2x", -8), ("4x", -24.2)):
@@ -112,7 +130,7 @@ def united_states(settings: Settings) -> Findings:
     yield deaths_figure("Figure 8: US deaths", paths, fit.study.cases[0].observed)
 
 
-def pace_to_reach(model: Any, share: float, date: str) -> float:
+def pace_to_reach(model: jaxepi.Model, share: float, date: str) -> float:
     today = model.day_of(UNTIL)
     to_come = share - jaxepi.trajectory(model)["coverage"][today]
     return float(to_come) / (model.day_of(date) - today)
@@ -164,35 +182,35 @@ def g20(settings: Settings) -> Findings:
     yield from g20_figures(run, table)
 
 
-def print_countries(fit: Any, run: Any) -> None:
+def print_countries(fit: "jaxepi.Fit", run: "jaxepi.Run") -> None:
     fitted = fit.summary.set_index("country")[["r2", "mobility_at", "mobility_elasticity"]]
     responses = run.summary[run.summary["scenario"] == "mobility-response"].set_index("country")
     table = fitted.join(responses[["peak_mobility_cut", "gdp_per_mobility", "cut_loss_pct"]])
     print(table.to_string(float_format="{:.3f}".format), fit.headline(), sep="\n", flush=True)
 
 
-def g20_figures(run: Any, gdp: pd.DataFrame) -> Iterator[Figure]:
+def g20_figures(run: "jaxepi.Run", gdp: pd.DataFrame) -> Iterator[Figure]:
     summary = run.summary[run.summary["scenario"] == "baseline"].set_index("country")
     elasticities = summary["gdp_per_mobility"].sort_values(ascending=False)
-    yield charts.bars("Figure 12: elasticity of GDP to mobility", "elasticity", elasticities)
+    yield plotting.bars("Figure 12: elasticity of GDP to mobility", "elasticity", elasticities)
     paths = {
         name: frame.set_index("date") for name, frame in run.paths.groupby(["country", "scenario"])
     }
     coverage = pd.Series({c: paths[c, "baseline"].loc[UNTIL, "coverage"] for c in summary.index})
-    yield charts.bars("Figure 14: vaccinated by July 2021", "share", coverage.sort_values()[::-1])
+    yield plotting.bars("Figure 14: vaccinated by July 2021", "share", coverage.sort_values()[::-1])
     india = {scenario: frame for (country, scenario), frame in paths.items() if country == "IN"}
     observed = {case.country: case.observed for case in run.study.cases}
     yield deaths_figure("Figure 16: India's deaths", india, observed["IN"])
     reported = observed["US"]["mobility_workplaces"].dropna()
-    both = {"as reported": reported, "without holidays": without_holidays(reported)}
+    both = {"as reported": reported, "without holidays": jaxepi.IMF.without_holidays(reported)}
     weekly = {name: days.rolling(7).mean() for name, days in both.items()}
-    yield charts.lines("Figure 13: holidays in US mobility", "change from normal", weekly)
+    yield plotting.lines("Figure 13: holidays in US mobility", "change from normal", weekly)
     losses = gdp[gdp["year"] == 2022].set_index("country")["direct_loss_pct"][coverage.index]
-    axes = charts.chart("Figure 17: vaccination and output", "GDP lost in 2022, %", "vaccinated")
+    axes = plotting.chart("Figure 17: vaccination and output", "GDP lost in 2022, %", "vaccinated")
     axes.plot(coverage, losses, "o")
     for country, point in zip(coverage.index, zip(coverage, losses, strict=True), strict=True):
         axes.annotate(country, point, xytext=(4, 2), textcoords="offset points", size=8)
-    yield charts.finish(axes)
+    yield plotting.finish(axes)
     for group in ("all", "advanced", "emerging"):
         yield loss_by_layer(f"Figure 18 {group}: GDP lost", gdp[gdp["country"] == group])
 
@@ -216,7 +234,7 @@ def main() -> None:
     incomes = jaxepi.read_data(options.shared / "data" / INCOMES, country=G20).facts
     data.facts["gdp_per_capita"] = incomes["gdp_per_capita"]
     settings = {"data": data, "as_published": options.as_published}
-    with charts.style():
+    with plotting.style():
         findings = [found for part in options.part or PARTS for found in PARTS[part](settings)]
         for figure in (found for found in findings if isinstance(found, Figure)):
             name = figure.get_label().split(":")[0].lower().replace(" ", "_")

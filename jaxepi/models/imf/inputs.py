@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.case import Case
-from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.models.imf import countries, elasticity, records
+from jaxepi.core.records import Record
+from jaxepi.models.imf import covariates, presets
 from jaxepi.models.imf.fitting import FREE
+from jaxepi.models.imf.gdp import estimate_gdp_elasticity
 from jaxepi.models.imf.model import IMF
 from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PAPER, PRESETS, STARTING_GUESS
 from jaxepi.models.inputs import Baselines, ModelInputs, each_country
@@ -34,19 +35,30 @@ STYLISED = (
     "No data were given, so this is the paper's Table 1 on stylised paths of mobility and "
     "vaccination. Pass --data for a country's own records."
 )
+NO_AGES = (
+    "The data have no ages for it, so its share of people over 65 is that of the US. "
+    "Add a population by age with --data, or --set vulnerable_share=SHARE."
+)
+NO_VACCINATIONS = (
+    "The data have no vaccinations for it, so nobody is vaccinated. Add them with --data, "
+    "or give a pace with --set future_vaccination=SHARE_A_DAY."
+)
 
 
 def build(inputs: ModelInputs) -> Baselines:
+    """A case for each country asked for, or else for each that has deaths and mobility."""
     left_out: dict[str, str] = {}
     if inputs.dataset is None and set(inputs.countries) <= set(PRESETS):
         cases = [_preset_case(inputs, country) for country in inputs.countries or ["US"]]
     else:
         dataset = inputs.required_dataset()
-        covered = (
-            [] if inputs.countries else [c for c in dataset.countries if _is_covered(dataset, c)]
-        )
+        covered = []
+        if not inputs.countries:
+            covered = [country for country in dataset.countries if _is_covered(dataset, country)]
+        # If none is covered, each is tried, so that the error gives the reasons.
+        candidates = covered or dataset.countries
         cases, left_out = each_country(
-            inputs, covered or dataset.countries, lambda c: _case(inputs, c)
+            inputs, candidates, lambda country: _case_from_data(inputs, country)
         )
     if inputs.as_published:
         cases = [_as_printed(case) for case in cases]
@@ -61,31 +73,43 @@ def _as_printed(case: Case) -> Case:
 
 def _preset_case(inputs: ModelInputs, country: str) -> Case:
     model = IMF.preset(country)
-    model = model.replace(countries.economy(country), days=inputs.horizon(FIRST_DATE, model.days))
+    days = inputs.horizon(FIRST_DATE, model.days)
+    model = model.replace(presets.assumed_economy(country), days=days)
     return Case(model, country, notes=(STYLISED,))
 
 
 def _is_covered(dataset: "Dataset", country: str) -> bool:
     names = set(dataset.series(country))
-    return "deaths" in names and bool(names & {"mobility", *records.PLACES.values()})
+    return "deaths" in names and bool(names & {"mobility", *covariates.PLACES.values()})
 
 
-def _case(inputs: ModelInputs, country: str) -> Case:
+def _case_from_data(inputs: ModelInputs, country: str) -> Case:
     dataset, given = inputs.required_dataset(), inputs.values(country)
     dataset.check_covers(country)
     series = dataset.series(country)
-    dates = _record_dates(series)
-    warnings: list[str] = []
+    dates = covariates.record_dates(series)
+    demography = _demography(dataset, country, given)
+    places = {} if "past_mobility" in given else covariates.mobility_reports(series)
+    uptake = covariates.vaccine_uptake(series, demography["population"])
+
+    keywords: dict[str, Any] = {"coverage_cap": presets.COVERAGE_CAP}  # the constructor checks each
+    keywords |= presets.assumed_economy(country) | demography
+    if income := dataset.fact(country, "gdp_per_capita"):
+        keywords["gdp_per_capita"] = income
+    keywords |= STARTING_GUESS | PAPER.get(country, {})
+    if places:
+        keywords["past_mobility"] = covariates.mobility_path(places, dates)
+    keywords["past_vaccination"] = covariates.vaccination_path(uptake, dates)
+    usual_days = max((LAST_DATE - FIRST_DATE).days + 1, len(dates) + LEAST_PROJECTION_DAYS)
+    model = IMF(**keywords, projection_day=len(dates), days=inputs.horizon(FIRST_DATE, usual_days))
+
+    warnings = []
     if dates[-1] > OMICRON and "variants" not in given:
         warnings.append(BEYOND_DELTA)
-    values: dict[str, Any] = {"coverage_cap": countries.COVERAGE_CAP, **countries.economy(country)}
-    values |= _people(dataset, country, given, warnings)
-    values |= STARTING_GUESS | PAPER.get(country, {})
-    places = {} if "past_mobility" in given else records.mobility_reports(series)
-    values |= _mobility(places, dates)
-    values |= _vaccination(series, dates, values["population"], given, warnings)
-    usual_days = max((LAST_DATE - FIRST_DATE).days + 1, len(dates) + LEAST_PROJECTION_DAYS)
-    model = IMF(**values, projection_day=len(dates), days=inputs.horizon(FIRST_DATE, usual_days))
+    if "vulnerable_share" not in keywords and "vulnerable_share" not in given:
+        warnings.append(NO_AGES)
+    if uptake is None and not given.keys() & {"past_vaccination", "future_vaccination"}:
+        warnings.append(NO_VACCINATIONS)
     case = Case(
         _with_room_for_record(model),
         country,
@@ -93,26 +117,11 @@ def _case(inputs: ModelInputs, country: str) -> Case:
         notes=() if given.keys() & set(FREE) else (UNFITTED,),
         warnings=tuple(warnings),
     )
-    readings = [_at(place, case) for place in _places_to_try(places, given)]
-    if "gdp_per_mobility" not in given:
-        readings = [_with_elasticity(c, places[c.facts["mobility_at"]], dataset) for c in readings]
-    first, *others = readings or [case]
-    return dataclasses.replace(first, alternatives=tuple(others))
+    return _with_mobility_alternatives(case, places, dataset, given)
 
 
-def _record_dates(series: pd.DataFrame) -> pd.DatetimeIndex:
-    if "day" in series:
-        raise InputError("The IMF model has seasons, so its data need dates, not day numbers.")
-    last = series["deaths"].last_valid_index() if "deaths" in series else series.index[-1]
-    dates = pd.date_range(FIRST_DATE, last)
-    if dates.empty:
-        raise InputError(f"Its data end before {FIRST_DATE}, when the IMF model starts.")
-    return dates
-
-
-def _people(
-    dataset: "Dataset", country: str, given: dict[str, Any], warnings: list[str]
-) -> dict[str, Any]:
+def _demography(dataset: "Dataset", country: str, given: Record) -> dict[str, float]:
+    """The population, the hemisphere and, if the data have ages, the vulnerable share."""
     ages, latitude = dataset.ages(country), dataset.fact(country, "latitude")
     known = (
         given.get("population"),
@@ -120,79 +129,61 @@ def _people(
         None if ages is None else ages.sum(),
         PRESETS.get(country, {}).get("population"),
     )
-    population = next((size for size in known if isinstance(size, int | float) and size >= 1), None)
-    if population is None:
+    usable = [size for size in known if isinstance(size, int | float) and size >= 1]
+    if not usable:
         raise InputError("Its population is unknown. Add it with --data or --set population=N.")
-    southern = country in countries.SOUTHERN if latitude is None else latitude < 0
-    values = {"population": population, "southern_hemisphere": float(southern)}
+    southern = country in presets.SOUTHERN if latitude is None else latitude < 0
+    values = {"population": usable[0], "southern_hemisphere": float(southern)}
     if ages is not None:
         values["vulnerable_share"] = ages[ages.index >= VULNERABLE_AGE].sum() / ages.sum()
-    elif country not in PAPER and "vulnerable_share" not in given:
-        warnings.append(
-            "The data have no ages for it, so its share of people over 65 is that of the US. "
-            "Add a population by age with --data, or --set vulnerable_share=SHARE."
-        )
-    if income := dataset.fact(country, "gdp_per_capita"):
-        values["gdp_per_capita"] = income
     return values
-
-
-def _mobility(places: dict[str, pd.Series], dates: pd.DatetimeIndex) -> dict[str, Any]:
-    if not places:
-        return {}
-    paths = [records.weekly_mean(reports, dates) for reports in places.values()]
-    return {"past_mobility": Daily(np.stack([paths[0], paths[-1]], axis=1))}
-
-
-def _vaccination(
-    series: pd.DataFrame,
-    dates: pd.DatetimeIndex,
-    population: float,
-    given: dict[str, Any],
-    warnings: list[str],
-) -> dict[str, Any]:
-    shares = records.vaccinated_shares(series, population)
-    if not shares and not given.keys() & {"past_vaccination", "future_vaccination"}:
-        warnings.append(
-            "The data have no vaccinations for it, so nobody is vaccinated. Add them with --data, "
-            "or give a pace with --set future_vaccination=SHARE_A_DAY."
-        )
-    paces = [records.daily_pace(running, dates) for running in shares] or [np.zeros(1)] * 2
-    return {"past_vaccination": Daily(np.stack(paces, axis=1))}
 
 
 def _with_room_for_record(model: IMF) -> IMF:
     """An assumed cap on coverage gives way where more people are known to be vaccinated."""
-    first, final = model.past_vaccination.values[:-1].sum(axis=0)
+    record = model.get("past_vaccination").values[:-1]  # the last day is the projection's
+    first, final = record.sum(axis=0)
     reached = final + model.first_dose_weight * (first - final)
     old, cap = model.vulnerable_share, model.coverage_cap
     refusing = old * (1 - cap[0]) + (1 - old) * (1 - cap[1])
-    return model.replace(coverage_cap=1 - (1 - cap) * np.clip((1 - reached) / refusing, 0, 1))
+    still_refusing = np.clip((1 - reached) / refusing, 0, 1)
+    return model.replace(coverage_cap=1 - (1 - cap) * still_refusing)
 
 
-def _places_to_try(places: dict[str, pd.Series], given: dict[str, Any]) -> list[str]:
+def _with_mobility_alternatives(
+    case: Case, places: dict[str, pd.Series], dataset: "Dataset", given: Record
+) -> Case:
+    """The case on the first kind of mobility, with the other as an alternative for a fit."""
+    readings = []
+    for place in _places_to_try(places, given):
+        reading = case.with_values({"transit_weight": float(place == "transit")})
+        reading = dataclasses.replace(reading, facts={"mobility_at": place})
+        if "gdp_per_mobility" not in given:
+            reading = _with_elasticity(reading, places[place], dataset)
+        readings.append(reading)
+    first, *others = readings or [case]
+    return dataclasses.replace(first, alternatives=tuple(others))
+
+
+def _places_to_try(places: dict[str, pd.Series], given: Record) -> list[str]:
     chosen = given.get("transit_weight")
     if len(places) > 1 and isinstance(chosen, int | float):
         return ["transit" if chosen > 0.5 else "workplaces"]
     return list(places)
 
 
-def _at(place: str, case: Case) -> Case:
-    case = case.with_values({"transit_weight": float(place == "transit")})
-    return dataclasses.replace(case, facts={"mobility_at": place})
-
-
 def _with_elasticity(case: Case, mobility: pd.Series, dataset: "Dataset") -> Case:
     """From the user's own demand series, else as the data state it, else from GDP."""
     assert case.country is not None and case.observed is not None
-    own, stated = "demand" in case.observed, dataset.fact(case.country, "gdp_per_mobility")
+    own = "demand" in case.observed
+    stated = dataset.fact(case.country, "gdp_per_mobility")
     if stated is not None and not own:
         return case.with_values({"gdp_per_mobility": stated})
     output = case.observed["demand"].dropna() if own else dataset.gdp(case.country)
     if output is None:
         return case
     try:
-        case = case.with_values({"gdp_per_mobility": elasticity.estimate(output, mobility)})
+        case = case.with_values({"gdp_per_mobility": estimate_gdp_elasticity(output, mobility)})
     except InputError as reason:
         warning = f"gdp_per_mobility is assumed, as it could not be estimated: {reason}."
         return dataclasses.replace(case, warnings=(*case.warnings, warning))

@@ -1,4 +1,4 @@
-"""The IMF model's parameters. The defaults are the paper's United States."""
+"""The IMF model's parameters and outputs. The defaults are the paper's United States."""
 
 import dataclasses
 from collections.abc import Mapping, Sequence
@@ -17,20 +17,52 @@ from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, option, parameter
 from jaxepi.core.scenario import Scenario
-from jaxepi.core.types import Values
-from jaxepi.models.imf import equations, fitting, lineage
-from jaxepi.models.imf.outputs import GROUP, OUTPUTS, VARIANT
-from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PRESETS, PROJECTION_DATE, day_number
-from jaxepi.models.imf.response import MOST_CUT
-from jaxepi.models.imf.scenarios import SCENARIOS
+from jaxepi.core.types import Day, HostValues, Labels, OptionalParam, Param, Values
+from jaxepi.models.imf import equations, fitting
+from jaxepi.models.imf.presets import (
+    FIRST_DATE,
+    LAST_DATE,
+    PRESETS,
+    PROJECTION_DATE,
+    days_since_start,
+)
+from jaxepi.models.imf.scenarios import MOST_CUT, SCENARIOS
+from jaxepi.models.imf.variants import USUAL_NAMES, carry_over_by_name, defaults_by_variant
 from jaxepi.models.parts.economy import lives_loss_pct
-from jaxepi.models.parts.units import POSITIVE, SHARE
-
-MOBILITY = (-1.0, 3.0)
-US = PRESETS["US"]
+from jaxepi.models.parts.units import PCT, POSITIVE, SHARE
 
 if TYPE_CHECKING:
     import pandas as pd
+
+MOBILITY = (-1.0, 3.0)
+US = PRESETS["US"]
+GROUP, VARIANT = ("group",), ("variant",)
+
+OUTPUTS = {
+    "deaths": Output("people", "Deaths", GROUP, count=True),
+    "projected_deaths": Output("people", "Deaths from the day that policy starts", count=True),
+    "output_loss_pct": Output(PCT, "Output lost to low mobility", count=True),
+    "cut_loss_pct": Output(PCT, "Output lost to the mobility cut", count=True),
+    "total_loss_pct": Output(PCT, "Output lost, and the value of the lives lost"),
+    "infections": Output("people", "New infections", VARIANT, count=True),
+    "breakthrough_infections": Output("people", "New infections of the vaccinated", count=True),
+    "breakthrough_share": Output("share of new infections", "Infections of the vaccinated"),
+    "peak_icu_share": Output("share of capacity", "Highest ICU occupancy"),
+    "icu_share": Output("share of capacity", "ICU occupancy"),
+    "coverage": Output("share of the population", "Vaccination coverage"),
+    "vaccinations": Output("people", "Newly protected by a vaccine", GROUP, count=True),
+    "vaccinations_unused": Output("people", "Vaccinations that nobody would take", count=True),
+    "mobility": Output("change from normal", "Mobility"),
+    "mobility_cut": Output("share", "Mobility cut"),
+    "peak_mobility_cut": Output("share", "Deepest mobility cut"),
+    "gdp_per_mobility": Output("elasticity", "Output lost per unit of mobility lost"),
+    "susceptible": Output("people", "Susceptible"),
+    "infectious": Output("people", "Infectious"),
+    "quarantined": Output("people", "Sick and in quarantine"),
+    "vaccinated": Output("people", "Protected by a vaccine"),
+    "recovered": Output("people", "Immune after an infection"),
+    "cumulative_deaths": Output("people", "Deaths so far"),
+}
 
 
 class IMF(Model):
@@ -42,91 +74,91 @@ class IMF(Model):
 
     name: ClassVar[str] = "imf"
 
-    days: int = days_option(day_number(LAST_DATE) + 1)
-    first_date: Any = eqx.field(default=FIRST_DATE, kw_only=True)
-    variants: tuple[str, ...] = option(lineage.USUAL_NAMES, "Variants, in order of arrival")  # fmt: skip
+    days: int = days_option(days_since_start(LAST_DATE) + 1)
+    first_date: OptionalParam = eqx.field(default=FIRST_DATE, kw_only=True)
+    variants: tuple[str, ...] = option(USUAL_NAMES, "Variants, in order of arrival")
 
     # fmt: off
-    population: Any = parameter(US["population"], "people", "Population", range=(1, inf))
-    vulnerable_share: Any = parameter(US["vulnerable_share"], "share", "People aged 65 and over", range=SHARE, symbol="s_vu")
-    initial_infected: Any = parameter(US["initial_infected"], "share", "Infectious on day 0", range=SHARE, typical=(1e-10, 1e-4))
+    population: Param = parameter(US["population"], "people", "Population", range=(1, inf))
+    vulnerable_share: Param = parameter(US["vulnerable_share"], "share", "People aged 65 and over", range=SHARE, symbol="s_vu")
+    initial_infected: Param = parameter(US["initial_infected"], "share", "Infectious on day 0", range=SHARE, typical=(1e-10, 1e-4))
 
-    contacts: Any = parameter(US["contacts"], "per day", "Contacts at normal mobility",
+    contacts: Param = parameter(US["contacts"], "per day", "Contacts at normal mobility",
         range=(0, 30), typical=(1.5, 5), symbol="n₀")
-    mobility_elasticity: Any = parameter(US["mobility_elasticity"], "elasticity", "Response of contacts to mobility",
+    mobility_elasticity: Param = parameter(US["mobility_elasticity"], "elasticity", "Response of contacts to mobility",
         range=(0, 4), typical=(0.35, 1.7), symbol="α")
-    initial_contagion: Any = parameter(US["initial_contagion"], "per contact", "Risk of infection before people take care",
+    initial_contagion: Param = parameter(US["initial_contagion"], "per contact", "Risk of infection before people take care",
         range=SHARE, typical=(0.1, 0.3), symbol="β₀")
-    careful_contagion: Any = parameter(US["careful_contagion"], "per contact", "Risk of infection once people take care",
+    careful_contagion: Param = parameter(US["careful_contagion"], "per contact", "Risk of infection once people take care",
         range=SHARE, typical=(0.045, 0.11), symbol="βs")
-    learning_rate: Any = parameter(US["learning_rate"], "per day", "Speed at which people learn to take care",
+    learning_rate: Param = parameter(US["learning_rate"], "per day", "Speed at which people learn to take care",
         range=SHARE, typical=(0.01, 0.06), symbol="λ")
-    transmission_scale: Any = parameter(US["transmission_scale"], "factor", "Transmission over the year, on average",
+    transmission_scale: Param = parameter(US["transmission_scale"], "factor", "Transmission over the year, on average",
         range=POSITIVE, typical=(1, 2), symbol="μ")
-    season_amplitude: Any = parameter(US["season_amplitude"], "share", "Rise in transmission at midwinter",
+    season_amplitude: Param = parameter(US["season_amplitude"], "share", "Rise in transmission at midwinter",
         range=SHARE, typical=(0.03, 0.4), symbol="a")
-    season_shift: Any = parameter(0, "days", "Delay of the seasonal peak after midwinter", range=(-183, 183), typical=(-50, 50))
-    southern_hemisphere: Any = parameter(0, "1 or 0", "Whether midwinter is in July, not January", range=SHARE)
+    season_shift: Param = parameter(0, "days", "Delay of the seasonal peak after midwinter", range=(-183, 183), typical=(-50, 50))
+    southern_hemisphere: Param = parameter(0, "1 or 0", "Whether midwinter is in July, not January", range=SHARE)
 
-    advantage: Any = parameter(US["advantage"], "share", "Extra transmissibility over the variant before",
+    advantage: Param = parameter(US["advantage"], "share", "Extra transmissibility over the variant before",
         range=(-1, 10), typical=(0.1, 1), axes=VARIANT, symbol="Ψ")
-    arrival_day: Any = parameter(US["arrival_day"], "day", "Start of the two weeks in which a variant is seeded", axes=VARIANT)
-    seed_share: Any = parameter(US["seed_share"], "share", "People whom the seeding exposes",
+    arrival_day: Param = parameter(US["arrival_day"], "day", "Start of the two weeks in which a variant is seeded", axes=VARIANT)
+    seed_share: Param = parameter(US["seed_share"], "share", "People whom the seeding exposes",
         range=SHARE, typical=(1e-7, 1e-4), axes=VARIANT)
-    vaccine_escape: Any = parameter(US["vaccine_escape"], "share", "Risk of infection when vaccinated, relative to when not",
+    vaccine_escape: Param = parameter(US["vaccine_escape"], "share", "Risk of infection when vaccinated, relative to when not",
         range=SHARE, typical=(0.1, 0.7), axes=VARIANT, symbol="ω")
 
-    symptom_rate: Any = parameter(0.17, "per day", "Rate at which symptoms appear", range=SHARE, typical=(0.1, 0.25), symbol="γ")
-    testing_rate: Any = parameter(0.001, "per day", "People tested at random (an assumption)", range=SHARE, typical=(0, 0.1), symbol="q")
-    recovery_rate: Any = parameter(0.12, "per day", "Rate at which sickness ends", range=SHARE, typical=(0.07, 0.2), symbol="θ")
-    waning_rate: Any = parameter(1 / 200, "per day", "Loss of immunity after an infection", range=SHARE, typical=(0.001, 0.01), symbol="κ")
-    vaccine_waning_rate: Any = parameter(0, "per day", "Loss of a vaccine's protection", range=SHARE, typical=(0, 0.01))
+    symptom_rate: Param = parameter(0.17, "per day", "Rate at which symptoms appear", range=SHARE, typical=(0.1, 0.25), symbol="γ")
+    testing_rate: Param = parameter(0.001, "per day", "People tested at random (an assumption)", range=SHARE, typical=(0, 0.1), symbol="q")
+    recovery_rate: Param = parameter(0.12, "per day", "Rate at which sickness ends", range=SHARE, typical=(0.07, 0.2), symbol="θ")
+    waning_rate: Param = parameter(1 / 200, "per day", "Loss of immunity after an infection", range=SHARE, typical=(0.001, 0.01), symbol="κ")
+    vaccine_waning_rate: Param = parameter(0, "per day", "Loss of a vaccine's protection", range=SHARE, typical=(0, 0.01))
 
-    fatality: Any = parameter(US["fatality"], "share", "Infections of the unvaccinated that end in death",
+    fatality: Param = parameter(US["fatality"], "share", "Infections of the unvaccinated that end in death",
         range=SHARE, typical=(3e-4, 0.05), axes=GROUP, symbol="δ")
-    severity: Any = parameter(1, "factor", "Multiplies fatality and the need for hospital; a fit puts unreported deaths here too",
+    severity: Param = parameter(1, "factor", "Multiplies fatality and the need for hospital; a fit puts unreported deaths here too",
         range=(0, 10), typical=(0.3, 1.4))
-    hospital_share: Any = parameter(0.2, "share", "Sick people who are in hospital", range=SHARE)
-    intensive_share: Any = parameter(0.05, "share", "Hospital patients who need intensive care", range=SHARE)
-    icu_beds: Any = parameter(30, "per 100,000 people", "Intensive care beds (an assumption)", range=(1e-3, inf), typical=(5, 60))
-    strain_fatality_rise: Any = parameter(0.2, "share", "Rise in fatality at half ICU occupancy; it grows with occupancy squared",
+    hospital_share: Param = parameter(0.2, "share", "Sick people who are in hospital", range=SHARE)
+    intensive_share: Param = parameter(0.05, "share", "Hospital patients who need intensive care", range=SHARE)
+    icu_beds: Param = parameter(30, "per 100,000 people", "Intensive care beds (an assumption)", range=(1e-3, inf), typical=(5, 60))
+    strain_fatality_rise: Param = parameter(0.2, "share", "Rise in fatality at half ICU occupancy; it grows with occupancy squared",
         range=POSITIVE, typical=(0, 0.4), symbol="K")
-    strain_ceiling: Any = parameter(1, "share of capacity", "Occupancy at which it stops growing; the paper has no such limit", range=POSITIVE)
-    strain_width: Any = parameter(0.05, "share of capacity", "Occupancy over which that rise sets in", range=(1e-9, 1))
+    strain_ceiling: Param = parameter(1, "share of capacity", "Occupancy at which it stops growing; the paper has no such limit", range=POSITIVE)
+    strain_width: Param = parameter(0.05, "share of capacity", "Occupancy over which that rise sets in", range=(1e-9, 1))
 
-    projection_day: Any = parameter(day_number(PROJECTION_DATE), "day", "First day after the records of mobility and vaccination")
-    past_mobility: Any = parameter(US["past_mobility"], "change from normal", "Record of mobility, as a 7-day mean",
+    projection_day: Param = parameter(days_since_start(PROJECTION_DATE), "day", "First day after the records of mobility and vaccination")
+    past_mobility: Param = parameter(US["past_mobility"], "change from normal", "Record of mobility, as a 7-day mean",
         range=MOBILITY, axes=("place",), symbol="m − 1")
-    transit_weight: Any = parameter(0, "share", "0 follows mobility at workplaces, 1 at transit stations", range=SHARE)
-    normal_mobility: Any = parameter(0, "change from normal", "Level to which mobility returns", range=MOBILITY, typical=(-0.3, 0.1))
-    reopening_days: Any = parameter(285, "days", "Time that it takes to get there", range=(1, inf), typical=(90, 540))
-    future_mobility: Any = parameter(None, "change from normal", "Mobility in the projection, in place of that return",
+    transit_weight: Param = parameter(0, "share", "0 follows mobility at workplaces, 1 at transit stations", range=SHARE)
+    normal_mobility: Param = parameter(0, "change from normal", "Level to which mobility returns", range=MOBILITY, typical=(-0.3, 0.1))
+    reopening_days: Param = parameter(285, "days", "Time that it takes to get there", range=(1, inf), typical=(90, 540))
+    future_mobility: OptionalParam = parameter(None, "change from normal", "Mobility in the projection, in place of that return",
         range=MOBILITY, typical=(-0.5, 0.1))
 
-    past_vaccination: Any = parameter(US["past_vaccination"], "share a day", "Record of first and final doses; its last pace goes on",
+    past_vaccination: Param = parameter(US["past_vaccination"], "share a day", "Record of first and final doses; its last pace goes on",
         range=SHARE, axes=("dose",))
-    first_dose_weight: Any = parameter(0, "share", "Protection that comes with the first dose", range=SHARE)
-    future_vaccination: Any = parameter(None, "share a day", "People newly protected in the projection, in place of that pace",
+    first_dose_weight: Param = parameter(0, "share", "Protection that comes with the first dose", range=SHARE)
+    future_vaccination: OptionalParam = parameter(None, "share a day", "People newly protected in the projection, in place of that pace",
         range=SHARE, typical=(0.0005, 0.01))
-    coverage_cap: Any = parameter(US["coverage_cap"], "share of group", "People willing to be vaccinated", range=SHARE, typical=(0.5, 0.98), axes=GROUP)
-    revaccination: Any = parameter(0, "share", "People who queue for the vaccine again when it has waned", range=SHARE)
-    allocation: Any = parameter(None, "share of doses", "Doses reserved for each group; otherwise the vulnerable come first",
+    coverage_cap: Param = parameter(US["coverage_cap"], "share of group", "People willing to be vaccinated", range=SHARE, typical=(0.5, 0.98), axes=GROUP)
+    revaccination: Param = parameter(0, "share", "People who queue for the vaccine again when it has waned", range=SHARE)
+    allocation: OptionalParam = parameter(None, "share of doses", "Doses reserved for each group; otherwise the vulnerable come first",
         range=SHARE, axes=GROUP, constraint="shares", daily=True)
 
-    policy_day: Any = parameter(None, "day", "First day of `vaccination_speed` and `mobility_cut`, if not `projection_day`")
-    vaccination_speed: Any = parameter(1, "factor", "Multiplies the pace of vaccination", range=POSITIVE, typical=(0.5, 4))
-    mobility_cut: Any = parameter(0, "share", "Cut in the level of mobility", range=(0, MOST_CUT), typical=(0, 0.4), daily=True)
-    death_reduction: Any = parameter(0.2, "share", "Fall in projected deaths that the mobility-response scenario solves for",
+    policy_day: OptionalParam = parameter(None, "day", "First day of `vaccination_speed` and `mobility_cut`, if not `projection_day`")
+    vaccination_speed: Param = parameter(1, "factor", "Multiplies the pace of vaccination", range=POSITIVE, typical=(0.5, 4))
+    mobility_cut: Param = parameter(0, "share", "Cut in the level of mobility", range=(0, MOST_CUT), typical=(0, 0.4), daily=True)
+    death_reduction: Param = parameter(0.2, "share", "Fall in projected deaths that the mobility-response scenario solves for",
         range=SHARE, typical=(0.05, 0.5))
 
-    gdp_per_mobility: Any = parameter(0.2, "elasticity", "Output lost per unit of mobility lost (an assumption, unless estimated)",
+    gdp_per_mobility: Param = parameter(0.2, "elasticity", "Output lost per unit of mobility lost (an assumption, unless estimated)",
         range=(0, 5), typical=(0.05, 0.5))
-    value_of_life: Any = parameter(100, "years of GDP per head", "Cost of a death (an assumption)", range=POSITIVE, typical=(5, 500))
-    spillover: Any = parameter(0.25, "share", "Part of other countries' loss that trade passes on (an assumption)", range=SHARE)
-    scarring: Any = parameter(0.2, "share", "Part of a year's loss that is still missing the year after (an assumption)", range=SHARE)
-    scarring_persistence: Any = parameter(0.8, "share", "Part of a scar that lasts another year (an assumption)", range=SHARE)
-    gdp_per_capita: Any = parameter(50_000, "dollars a year", "Weighs countries against each other (an assumption, unless in the data)", range=(1, inf))
-    advanced_economy: Any = parameter(1, "1 or 0", "Whether the country counts as advanced, not emerging", range=SHARE)
+    value_of_life: Param = parameter(100, "years of GDP per head", "Cost of a death (an assumption)", range=POSITIVE, typical=(5, 500))
+    spillover: Param = parameter(0.25, "share", "Part of other countries' loss that trade passes on (an assumption)", range=SHARE)
+    scarring: Param = parameter(0.2, "share", "Part of a year's loss that is still missing the year after (an assumption)", range=SHARE)
+    scarring_persistence: Param = parameter(0.8, "share", "Part of a scar that lasts another year (an assumption)", range=SHARE)
+    gdp_per_capita: Param = parameter(50_000, "dollars a year", "Weighs countries against each other (an assumption, unless in the data)", range=(1, inf))
+    advanced_economy: Param = parameter(1, "1 or 0", "Whether the country counts as advanced, not emerging", range=SHARE)
     # fmt: on
 
     @classmethod
@@ -134,19 +166,33 @@ class IMF(Model):
         """The paper's "GB", "US" or "BR", on stylised paths of mobility and vaccination."""
         if country not in PRESETS:
             raise unknown_name("preset", country, PRESETS)
-        return cls(**PRESETS[country])
+        keywords: dict[str, Any] = PRESETS[country]  # the constructor checks each
+        return cls(**keywords)
+
+    @staticmethod
+    def without_holidays(mobility: "pd.Series") -> "pd.Series":
+        """Daily mobility, indexed by date, as the estimate of `gdp_per_mobility` sees it: with
+        each holiday replaced by the usual level of its weekday."""
+        from jaxepi.models.imf import gdp  # imports pandas
+
+        return gdp.without_holidays(mobility)
 
     def initial_state(self) -> equations.State:
         return equations.initial_state(self)
 
-    def step(self, state: Any, day: Any) -> tuple[Any, Values]:
+    def step(self, state: equations.State, day: Day) -> tuple[equations.State, Values]:
         return equations.step(self, state, day)
 
     def summarize(self, tally: Tally) -> Values:
         total = tally.total
-        lives = lives_loss_pct(total["deaths"].sum() / self.population, self.value_of_life)
-        counts = ("deaths", "projected_deaths", "output_loss_pct", "cut_loss_pct")
-        return {name: total[name] for name in (*counts, "breakthrough_infections")} | {
+        deaths_per_head = total["deaths"].sum() / self.population
+        lives = lives_loss_pct(deaths_per_head, self.value_of_life)
+        return {
+            "deaths": total["deaths"],
+            "projected_deaths": total["projected_deaths"],
+            "output_loss_pct": total["output_loss_pct"],
+            "cut_loss_pct": total["cut_loss_pct"],
+            "breakthrough_infections": total["breakthrough_infections"],
             "infections": total["infections"],
             "total_loss_pct": total["output_loss_pct"] + lives,
             "peak_icu_share": tally.peak["icu_share"],
@@ -155,7 +201,7 @@ class IMF(Model):
             "gdp_per_mobility": self.gdp_per_mobility,
         }
 
-    def labels(self) -> Mapping[str, tuple[str, ...]]:
+    def labels(self) -> Labels:
         return {
             "group": ("vulnerable", "other"),
             "variant": self.variants,
@@ -189,7 +235,7 @@ class IMF(Model):
             match=fitting.MATCH,
         )
 
-    def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
+    def doubts(self, summary: Mapping[str, float], paths: HostValues) -> list[str]:
         doubts = []
         if summary["peak_icu_share"] > 1 and np.any(on_day(self, 0).strain_fatality_rise):
             doubts.append(
@@ -210,25 +256,27 @@ class IMF(Model):
 
     def __post_init__(self) -> None:
         self._store("variants", Option(()).accept("variants", self.variants))
-        for name, value in lineage.defaults_by_variant(self).items():
+        for name, value in defaults_by_variant(self).items():
             self._store(name, value)
         super().__post_init__()
 
-    def _to_reshape(self, old_labels: Mapping[str, tuple[str, ...]]) -> Values:
-        return lineage.carried_over(self, old_labels["variant"], self.variants)
+    def _to_reshape(self, old_labels: Labels) -> dict[str, object]:
+        return carry_over_by_name(self, old_labels["variant"], self.variants)
 
 
 @declaration_of.register(IMF)
 def _with_typical_range(model: IMF, name: str) -> Parameter:
     declared = written_declaration(model, name)
-    return dataclasses.replace(declared, typical=fitting.typical(model, name) or declared.typical)
+    return dataclasses.replace(
+        declared, typical=fitting.typical_range(model, name) or declared.typical
+    )
 
 
 @hooks.study_tables.register(IMF)
 def _gdp_table(
     model: IMF, cases: Sequence[Case], paths: "pd.DataFrame"
 ) -> "Mapping[str, pd.DataFrame]":
-    from jaxepi.models.imf.gdp import gdp_losses
+    from jaxepi.models.imf.gdp import gdp_losses  # imports pandas
 
     table = gdp_losses(cases, paths)
     return {"gdp.csv": table} if len(table) else {}

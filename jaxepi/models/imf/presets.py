@@ -1,8 +1,8 @@
-"""The three countries of the paper's Table 1, ready to run without any data."""
+"""Values that do not come from data: the three countries of the paper's Table 1, ready to run,
+and what is assumed of any other country."""
 
 import datetime
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -14,19 +14,20 @@ LAST_DATE = datetime.date(2022, 12, 31)
 SEED = 1e-5  # of the population, for a variant whose date is fitted or chosen
 
 
-def day_number(date: str | datetime.date) -> int:
+def days_since_start(date: str | datetime.date) -> int:
+    """The day of the run on which a date falls, if it starts on `FIRST_DATE`."""
     return (datetime.date.fromisoformat(str(date)) - FIRST_DATE).days
 
 
-def _sketch(knots: Mapping[str, float]) -> Daily:
+def _stylised_path(knots: Mapping[str, float]) -> Daily:
     """Straight lines between levels on some dates."""
-    days = [day_number(date) for date in knots]
+    days = [days_since_start(date) for date in knots]
     return Daily(np.interp(np.arange(days[-1] + 1), days, list(knots.values())))
 
 
 # Table 1 and section V. Escape is 1/vi. The caps restate the coverage at which each campaign
 # ends; for the US, the split of its 60% between the groups is an assumption.
-PAPER: dict[str, dict[str, Any]] = {
+PAPER: dict[str, dict[str, object]] = {
     "GB": {
         "initial_contagion": 0.17,
         "careful_contagion": 0.0765,
@@ -62,35 +63,17 @@ PAPER: dict[str, dict[str, Any]] = {
 }
 
 # Section V. It gives no day for Alpha or P1, nor the size of any seed.
-PAPER_VARIANTS: dict[str, dict[str, Any]] = {
-    "GB": {
-        "arrival_day": (0, day_number("2020-09-20"), day_number("2021-06-01")),
-        "advantage[third]": 0.5,
-    },
-    "US": {
-        "arrival_day": (0, day_number("2020-10-15"), day_number("2021-06-01")),
-        "advantage[third]": 0.5,
-    },
-    "BR": {
-        "arrival_day": (0, day_number("2020-11-15"), day_number("2021-05-25")),
-        "advantage[third]": 1.1,
-    },
+ARRIVAL_DAYS = {
+    "GB": (0, days_since_start("2020-09-20"), days_since_start("2021-06-01")),
+    "US": (0, days_since_start("2020-10-15"), days_since_start("2021-06-01")),
+    "BR": (0, days_since_start("2020-11-15"), days_since_start("2021-05-25")),
 }
-PAPER_FREE = (
-    "contacts",
-    "initial_infected",
-    "mobility_elasticity",
-    "season_amplitude",
-    "advantage[second]",
-    "seed_share[second]",
-    "seed_share[third]",
-)
 
 # Stylised paths, not data: a lockdown, a partial recovery, a second dip, and a steady campaign.
-SKETCHES: dict[str, dict[str, Any]] = {
+STYLISED: dict[str, dict[str, object]] = {
     "GB": {
         "population": 68e6,
-        "past_mobility": _sketch(
+        "past_mobility": _stylised_path(
             {
                 "2020-03-15": 0,
                 "2020-04-01": -0.65,
@@ -99,11 +82,11 @@ SKETCHES: dict[str, dict[str, Any]] = {
                 "2021-06-01": -0.25,
             }
         ),
-        "past_vaccination": _sketch({"2020-12-15": 0, "2021-01-15": 0.0032}),
+        "past_vaccination": _stylised_path({"2020-12-15": 0, "2021-01-15": 0.0032}),
     },
     "US": {
         "population": 331e6,
-        "past_mobility": _sketch(
+        "past_mobility": _stylised_path(
             {
                 "2020-03-10": 0,
                 "2020-04-01": -0.45,
@@ -112,11 +95,13 @@ SKETCHES: dict[str, dict[str, Any]] = {
                 "2021-06-01": -0.25,
             }
         ),
-        "past_vaccination": _sketch({"2021-01-01": 0, "2021-04-15": 0.0045, "2021-07-18": 0.0008}),
+        "past_vaccination": _stylised_path(
+            {"2021-01-01": 0, "2021-04-15": 0.0045, "2021-07-18": 0.0008}
+        ),
     },
     "BR": {
         "population": 213e6,
-        "past_mobility": _sketch(
+        "past_mobility": _stylised_path(
             {
                 "2020-03-15": 0,
                 "2020-04-01": -0.35,
@@ -125,12 +110,13 @@ SKETCHES: dict[str, dict[str, Any]] = {
                 "2021-07-01": 0.05,
             }
         ),
-        "past_vaccination": _sketch({"2021-02-01": 0, "2021-07-18": 0.002}),
+        "past_vaccination": _stylised_path({"2021-02-01": 0, "2021-07-18": 0.002}),
     },
 }
 
-# `PAPER_FREE`, fitted to JHU's deaths up to 18 July 2021 on the stylised paths, and rounded.
-FITTED: dict[str, dict[str, Any]] = {
+# What the paper omits, fitted to JHU's deaths up to 18 July 2021 on the stylised paths, and
+# rounded. The third variant's advantage is not fitted: it is that of section V.
+FITTED: dict[str, dict[str, object]] = {
     "GB": {
         "contacts": 2.58,
         "initial_infected": 8.7e-8,
@@ -158,20 +144,39 @@ FITTED: dict[str, dict[str, Any]] = {
 }
 
 PRESETS = {
-    country: PAPER[country]
-    | SKETCHES[country]
-    | FITTED[country]
-    | {"arrival_day": later["arrival_day"]}
-    for country, later in PAPER_VARIANTS.items()
+    country: PAPER[country] | STYLISED[country] | FITTED[country] | {"arrival_day": arrival_days}
+    for country, arrival_days in ARRIVAL_DAYS.items()
 }
 
 # Where a country with data starts before it is fitted: round values near the G20's medians.
-STARTING_GUESS: dict[str, Any] = {
+STARTING_GUESS: dict[str, object] = {
     "contacts": 2.7,
     "initial_infected": 1e-6,
     "mobility_elasticity": 0.6,
     "season_amplitude": 0.15,
     "advantage": (0, 0.4, 0.5),
-    "arrival_day": (0, day_number("2020-11-01"), day_number("2021-05-01")),
+    "arrival_day": (0, days_since_start("2020-11-01"), days_since_start("2021-05-01")),
     "seed_share": (0, SEED, SEED),
 }
+
+# fmt: off
+# The advanced economies of the IMF's World Economic Outlook in 2021.
+ADVANCED = frozenset({
+    "AT", "AU", "BE", "CA", "CH", "CY", "CZ", "DE", "DK", "EE", "ES", "FI", "FR", "GB", "GR", "HK",
+    "IE", "IL", "IS", "IT", "JP", "KR", "LT", "LU", "LV", "MO", "MT", "NL", "NO", "NZ", "PR", "PT",
+    "SE", "SG", "SI", "SK", "SM", "TW", "US",
+})
+# Countries whose people live mostly south of the equator.
+SOUTHERN = frozenset({
+    "AO", "AR", "AU", "BI", "BO", "BR", "BW", "CD", "CG", "CL", "EC", "FJ", "ID", "KE", "KM", "LS",
+    "MG", "MU", "MW", "MZ", "NA", "NZ", "PE", "PG", "PY", "RW", "SB", "SC", "SZ", "TL", "TO", "TZ",
+    "UY", "VU", "WS", "ZA", "ZM", "ZW",
+})
+# fmt: on
+COVERAGE_CAP = (0.9, 0.7)  # of the vulnerable, and of the others
+
+
+def assumed_economy(country: str) -> dict[str, float]:
+    """The country's group, and a round figure for income in that group."""
+    advanced = country in ADVANCED
+    return {"advanced_economy": float(advanced), "gdp_per_capita": 50_000 if advanced else 12_000}

@@ -89,7 +89,8 @@ def test_a_perfect_vaccine_lets_nobody_through():
 def test_fatality_is_a_fifth_higher_at_half_occupancy_and_stops_rising_when_full():
     model = IMF(strain_width=1e-9)
     rises = [
-        equations.fatality(model, load)[0] / model.fatality[0] for load in (0.49, 0.5001, 1, 3)
+        equations.strained_fatality(model, load)[0] / model.fatality[0]
+        for load in (0.49, 0.5001, 1, 3)
     ]
     np.testing.assert_allclose(rises, [1, 1.2, 1.8, 1.8], rtol=1e-3)
 
@@ -97,7 +98,7 @@ def test_fatality_is_a_fifth_higher_at_half_occupancy_and_stops_rising_when_full
 @pytest.mark.parametrize(("country", "month"), [("GB", 1), ("BR", 7)])
 def test_the_season_peaks_at_midwinter(country, month):
     model = IMF.preset(country).replace(season_amplitude=0.2)
-    peak = model.date_of(np.argmax(equations.season(model, np.arange(365))))
+    peak = model.date_of(np.argmax(equations.seasonal_forcing(model, np.arange(365))))
     assert peak.month == month and 13 <= peak.day <= 18
 
 

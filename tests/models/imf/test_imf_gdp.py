@@ -5,8 +5,8 @@ import pytest
 
 import jaxepi
 from jaxepi import IMF, Daily, InputError
-from jaxepi.models.imf import elasticity, gdp
-from jaxepi.models.imf.response import MOST_CUT, cut_for
+from jaxepi.models.imf import gdp
+from jaxepi.models.imf.scenarios import MOST_CUT, solve_mobility_cut
 
 DAYS = pd.date_range("2020-02-15", "2021-07-18")
 QUARTERS = pd.date_range("2018-01-01", "2021-04-01", freq="QS")
@@ -24,7 +24,7 @@ def output(gap=-0.06):
 
 def test_the_cut_meets_its_target_and_has_the_roots_gradient():
     model = IMF()
-    cut_and_slope = jax.jit(jax.value_and_grad(cut_for, argnums=1))
+    cut_and_slope = jax.jit(jax.value_and_grad(solve_mobility_cut, argnums=1))
     cut, slope = cut_and_slope(model, 0.2)
     before, after = (jaxepi.outcome(model.replace(mobility_cut=c)) for c in (0, cut))
     assert after["projected_deaths"] / before["projected_deaths"] == pytest.approx(0.8, abs=1e-9)
@@ -39,13 +39,13 @@ def test_holidays_are_taken_out_and_a_lockdown_is_not():
     reported = usual.copy()
     reported["2020-11-26"] = -0.8
     reported["2020-12-24":"2021-01-03"] -= 0.08
-    pd.testing.assert_series_equal(elasticity.without_holidays(reported), usual)
+    pd.testing.assert_series_equal(IMF.without_holidays(reported), usual)
 
 
 def test_a_known_elasticity_is_recovered_despite_holidays():
     reported = mobility()
     reported["2020-12-24":"2021-01-01"] = -0.85
-    assert elasticity.estimate(output(), reported) == pytest.approx(0.2, rel=0.005)
+    assert gdp.estimate_gdp_elasticity(output(), reported) == pytest.approx(0.2, rel=0.005)
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_a_known_elasticity_is_recovered_despite_holidays():
 )
 def test_an_elasticity_that_cannot_be_estimated_says_why(levels, reports, reason):
     with pytest.raises(InputError, match=reason):
-        elasticity.estimate(levels, reports)
+        gdp.estimate_gdp_elasticity(levels, reports)
 
 
 def test_the_layers_by_hand():
@@ -69,7 +69,7 @@ def test_the_layers_by_hand():
         {"population": [1, 5], "gdp_per_capita": [300, 20], "advanced_economy": [1, 0]},
         ["US", "IN"],
     ).assign(spillover=0.25, scarring=0.2, scarring_persistence=0.5)
-    table = gdp.losses(direct, economies).set_index(["country", "year"])
+    table = gdp.layered_losses(direct, economies).set_index(["country", "year"])
     np.testing.assert_allclose(table.loc["US", "spillover_loss_pct"], [1, 0.5, 0])
     np.testing.assert_allclose(table.loc["US", "scarring_loss_pct"], [0, 0.4, 0.3])
     np.testing.assert_allclose(table.loc["US", "growth_loss_points"], [2, -1.1, -0.6])

@@ -4,7 +4,7 @@ import pytest
 
 import jaxepi
 from jaxepi import InputError
-from jaxepi.models.imf import records
+from jaxepi.models.imf import covariates
 
 DATES = pd.date_range("2020-02-15", "2021-07-18")
 pytestmark = pytest.mark.filterwarnings("ignore::jaxepi.ResultWarning")
@@ -71,7 +71,7 @@ def test_the_cap_gives_way_to_the_record():
 
 def test_sparse_and_corrected_vaccination_reports_keep_their_total():
     running = pd.Series([0.02, 0.1, 0.09, 0.2], pd.date_range("2021-01-03", periods=4, freq="4W"))
-    pace = records.daily_pace(running, pd.date_range("2020-02-15", running.index[-1]))
+    pace = covariates.daily_pace(running, pd.date_range("2020-02-15", running.index[-1]))
     assert pace.min() >= 0 and pace[:-1].sum() == pytest.approx(0.2)
     assert pace[-1] == pytest.approx(0.11 / 28)
 
