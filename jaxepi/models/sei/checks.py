@@ -1,18 +1,16 @@
 """Values that do not go together, and runs that deserve a doubt."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import jax
 import numpy as np
+from jaxtyping import Array, Bool
 
 from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.errors import InputError, unknown_name
-from jaxepi.models.sei import stages
-from jaxepi.models.sei.defects import DEFECTS
-from jaxepi.models.sei.economy import annual_output
-from jaxepi.models.sei.measures import level
-from jaxepi.models.sei.parameters import MEASURES, Parameters
+from jaxepi.core.types import HostValues
+from jaxepi.models.sei.economy.equations import annual_output
+from jaxepi.models.sei.epidemic import stages
+from jaxepi.models.sei.measures import sum_windows, windows_of
+from jaxepi.models.sei.parameters import DEFECTS, MEASURES, Parameters
 
 ROUNDING = 1e-9
 # These are read once, before day 0.
@@ -33,7 +31,8 @@ class ConflictError(InputError):
         self.parameter, self.index = parameter, index
 
 
-def check(model: Parameters) -> None:
+def check_consistency(model: Parameters) -> None:
+    """Raise `InputError` for the first values that do not go together."""
     _check_settings(model)
     first = jax.tree.map(np.asarray, on_day(model, 0))
     _check_timing(first)
@@ -42,10 +41,17 @@ def check(model: Parameters) -> None:
     _check_table(first)
 
 
-def _refuse(faulty: Any, names: tuple[str, ...], parameter: str, problem: str) -> None:
+def _raise_conflict(
+    faulty: Bool[Array | np.ndarray, "name ..."],
+    names: tuple[str, ...],
+    parameter: str,
+    problem: str,
+) -> None:
     """Raise for the first entry that is `faulty`; `problem` has a place for its name."""
-    for index in np.argwhere(faulty)[:1].tolist():
-        raise ConflictError(problem.format(f"'{names[index[0]]}'"), parameter, tuple(index))
+    faults = np.argwhere(faulty)
+    if len(faults):
+        index = tuple(faults[0].tolist())
+        raise ConflictError(problem.format(f"'{names[index[0]]}'"), parameter, index)
 
 
 def _check_settings(model: Parameters) -> None:
@@ -68,7 +74,7 @@ def _check_timing(model: Parameters) -> None:
         name, windows = f"{measure}_timing", model.labels()[f"{measure}_window"]
         start, end, up, down = getattr(model, name).T
         problem = f"{name}: window {{}} ends before it starts, or has a ramp below 0 days."
-        _refuse((end < start) | (up < 0) | (down < 0), windows, name, problem)
+        _raise_conflict((end < start) | (up < 0) | (down < 0), windows, name, problem)
 
 
 def _check_groups(model: Parameters) -> None:
@@ -81,52 +87,62 @@ def _check_groups(model: Parameters) -> None:
             f"The average {parameter} of variant {{}} is less than people at risk alone "
             f"account for. Raise {parameter}, or lower at_risk_{parameter} or at_risk_share."
         )
-        _refuse(by_group[..., 0] < -ROUNDING, names, parameter, problem)
+        _raise_conflict(by_group[..., 0] < -ROUNDING, names, parameter, problem)
     problem = "at_risk_fatality of variant {} is below the fatality of the others. Raise it."
-    _refuse(fatality[..., 1] < fatality[..., 0] - ROUNDING, names, "at_risk_fatality", problem)
+    _raise_conflict(
+        fatality[..., 1] < fatality[..., 0] - ROUNDING, names, "at_risk_fatality", problem
+    )
     if model.keeps("infectious_period"):
         counted = np.arange(2, model.infectious_days + 2) <= model.longest_infectious[:, :1]
         problem = (
             "recovery_hazard of variant {} is 0 until its last day, which gives the original "
             "an infectious period of 0. Raise an earlier value."
         )
-        _refuse(~(counted * model.recovery_hazard[:, 0]).any(1), names, "recovery_hazard", problem)
+        has_period = (model.recovery_hazard[:, 0] * counted).any(1)
+        _raise_conflict(~has_period, names, "recovery_hazard", problem)
 
 
 def _check_first_cases(model: Parameters) -> None:
     problem = "initial_infected adds up to more than 1 in region {}. Lower it."
-    _refuse(model.initial_infected.sum(1) > 1, model.regions, "initial_infected", problem)
+    _raise_conflict(model.initial_infected.sum(1) > 1, model.regions, "initial_infected", problem)
     crowded = (model.initial_spread > 0) & (model.initial_infected.max(1) >= model.initial_spread)
     problem = (
         "In region {}, more people are infected at first than live with community spread. "
         "Raise initial_spread, or lower initial_infected."
     )
-    _refuse(crowded, model.regions, "initial_spread", problem)
+    _raise_conflict(crowded, model.regions, "initial_spread", problem)
 
 
 def _check_table(model: Parameters) -> None:
     output = annual_output(model)
     problem = "Sector {} has no output: its sales less imports are not above 0. Merge it."
-    _refuse(output <= 0, model.sectors, "sales", problem)
-    if abs((output - model.sales.sum(0) - model.wages).sum()) <= ROUNDING * output.sum():
+    _raise_conflict(output <= 0, model.sectors, "sales", problem)
+    value_added = output - model.sales.sum(0)
+    profit = value_added - model.wages
+    if abs(profit.sum()) <= ROUNDING * output.sum():
         raise ConflictError("wages leave no profit, so investment cannot be calibrated.", "wages")
-    if (output - model.sales.sum(0)).sum() <= 0:
+    if value_added.sum() <= 0:
         raise ConflictError("The sectors add no value: check the final demands.", "sales")
 
 
-def excess_day(model: Parameters, measure: str) -> int | None:
+def first_day_above_one(model: Parameters, measure: str) -> int | None:
     """The first day on which the windows of a measure add up to more than 1."""
-    values = (getattr(model, name) for name in (measure, f"{measure}_timing"))
-    levels, timing = (x.first(model.days) if isinstance(x, Daily) else x for x in values)
+
+    def every_day(value: Array | Daily) -> np.ndarray:
+        return np.asarray(value.first(model.days) if isinstance(value, Daily) else value)
+
+    windows = windows_of(model, measure)
     days = np.arange(model.days)[:, None]
-    over = np.flatnonzero(level(np.asarray(levels), np.asarray(timing), days, np) > 1 + ROUNDING)
+    level = sum_windows(every_day(windows.levels), every_day(windows.timing), days, np)
+    over = np.flatnonzero(level > 1 + ROUNDING)
     return int(over[0]) if over.size else None
 
 
-def doubts(model: Parameters, paths: Mapping[str, Any]) -> list[str]:
+def doubts_about_run(model: Parameters, paths: HostValues) -> list[str]:
+    """Warnings about values that had to be held at a limit, and results beyond the model."""
     found = []
     for measure in MEASURES:
-        if (day := excess_day(model, measure)) is not None:
+        if (day := first_day_above_one(model, measure)) is not None:
             negative = measure == "travel_limits" and model.keeps("arrivals")
             result = "As published, visitors are then below 0" if negative else "It is held at 1"
             found.append(

@@ -11,10 +11,11 @@ from jaxepi.models.sei.model import SEI
 
 
 def build(inputs: ModelInputs) -> Baselines:
+    """The one country that the folder describes, or else the synthetic one."""
     if len(inputs.folders) > 1:
         first, second = inputs.folders[:2]
         raise InputError(f"{first} and {second} each describe a country. Give one of them.")
-    baselines = _from_folder(inputs) if inputs.folders else _synthetic(inputs)
+    baselines = _folder_baselines(inputs) if inputs.folders else _synthetic_baselines(inputs)
     if len(baselines.cases) > 1:
         raise InputError(
             f"The SEI model describes one country, but the data cover {len(baselines.cases)}. "
@@ -33,7 +34,7 @@ def folder_of(source: object) -> Path | None:
     return path if any((path / name).is_file() for name in FILES) else None
 
 
-def _synthetic(inputs: ModelInputs) -> Baselines:
+def _synthetic_baselines(inputs: ModelInputs) -> Baselines:
     note = (
         f"This is a synthetic country. For a real one, give --data a folder with {FILES[0]} "
         "and the original's other files."
@@ -42,12 +43,14 @@ def _synthetic(inputs: ModelInputs) -> Baselines:
     return dataclasses.replace(baselines, notes=[note])
 
 
-def _from_folder(inputs: ModelInputs) -> Baselines:
-    model, files, warnings = read_folder(inputs.folders[0], as_published=inputs.as_published)
-    if inputs.as_published and len(model.variants) > 1:
+def _folder_baselines(inputs: ModelInputs) -> Baselines:
+    folder = read_folder(inputs.folders[0], as_published=inputs.as_published)
+    warnings = list(folder.warnings)
+    if inputs.as_published and len(folder.model.variants) > 1:
         warnings.append(
             "With several variants the original loses and gains people. jaxepi conserves them "
             "even with --as-published, so its figures differ."
         )
-    checksums = {str(file): checksum(file) for file in files}
-    return dataclasses.replace(beside_data(model, inputs), warnings=warnings, checksums=checksums)
+    checksums = {str(file): checksum(file) for file in folder.files}
+    baselines = beside_data(folder.model, inputs)
+    return dataclasses.replace(baselines, warnings=warnings, checksums=checksums)

@@ -1,18 +1,28 @@
-"""The SEI model as the tools see it: a day, its outputs and its accounts."""
+"""The SEI model as the tools see it: a day, its outputs and its scenarios."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, NamedTuple
+
+import jax
+import numpy as np
+from numpy.typing import ArrayLike
 
 from jaxepi.core import hooks
+from jaxepi.core.daily import on_day
+from jaxepi.core.errors import InputError
 from jaxepi.core.model import Defaults, Tally
 from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import Scenario
-from jaxepi.core.types import Values
+from jaxepi.core.types import Day, HostValues, Values
 from jaxepi.models.parts.economy import lives_loss_pct
 from jaxepi.models.parts.units import PCT
-from jaxepi.models.sei import checks, coupling, equations
-from jaxepi.models.sei.parameters import MONEY, REGION, SECTOR, Parameters
-from jaxepi.models.sei.scenarios import SCENARIOS
+from jaxepi.models.sei import checks
+from jaxepi.models.sei.economy import simulation, timeline
+from jaxepi.models.sei.epidemic import equations, transitions
+from jaxepi.models.sei.parameters import DEFECTS, MEASURES, MONEY, REGION, SECTOR, Parameters
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 BOTH, BEDS = ("region", "variant"), "share of beds"
 
@@ -50,8 +60,35 @@ OUTPUTS = {
     "export_demand": Output(MONEY, "Demand for exports"),
 }
 
-if TYPE_CHECKING:
-    import pandas as pd
+_NO_MEASURES = dict.fromkeys(MEASURES, 0)
+
+
+def _with_more_beds(model: Parameters) -> Parameters:
+    beds = jax.tree.map(lambda beds: 1.5 * beds, model.beds_per_1000)  # may be a daily path
+    return model.replace(beds_per_1000=beds)
+
+
+def _without_epidemic(model: Parameters) -> Parameters:
+    trend = model.world_growth[-1]
+    return model.replace(_NO_MEASURES, initial_infected=0, world_prevalence=0, world_growth=trend)
+
+
+# Departures that make sense for any country's files.
+SCENARIOS = {
+    "no-measures": Scenario("None of the five public-health measures", _NO_MEASURES),
+    "no-distancing": Scenario("No social distancing", {"distancing": 0}),
+    "open-borders": Scenario("No limits on travel from abroad", {"travel_limits": 0}),
+    "no-vaccine": Scenario("No vaccine", {"doses_per_day": 0}),
+    "more-beds": Scenario("Half as many hospital beds again", _with_more_beds),
+    "no-epidemic": Scenario(
+        "No infection, no measures, and world GDP on its trend", _without_epidemic
+    ),
+}
+
+
+class State(NamedTuple):
+    epidemic: transitions.State
+    economies: simulation.TwinEconomies
 
 
 class SEI(Parameters):
@@ -62,19 +99,50 @@ class SEI(Parameters):
     """
 
     name: ClassVar[str] = "sei"
+    defects: ClassVar[Mapping[str, str]] = DEFECTS
+    """What the original program gets wrong, by the names that `corrected` takes."""
 
-    def initial_state(self) -> Any:
-        return equations.initial_state(self), coupling.initial_state(self)
+    def initial_state(self) -> State:
+        return State(
+            epidemic=equations.initial_state(self), economies=simulation.initial_state(self)
+        )
 
-    def step(self, state: Any, day: Any) -> tuple[Any, Values]:
-        epidemic, health = equations.step(self, state[0], day)
-        economies, accounts = coupling.step(self, state[1], day, health["hospitalisation_index"])
-        return (epidemic, economies), health | accounts
+    def step(self, state: State, day: Day) -> tuple[State, Values]:
+        epidemic, health = equations.step(self, state.epidemic, day)
+        index = health["hospitalisation_index"]
+        economies, accounts = simulation.step(self, state.economies, day, index)
+        return State(epidemic=epidemic, economies=economies), health | accounts
+
+    def simulate_economy(self, hospitalisation_index: ArrayLike = 1.0) -> simulation.EconomyPath:
+        """The economy without the epidemic model, under the measures and a given index.
+
+        Args:
+            hospitalisation_index: A value for each day, or one for all. It is 1 in normal times,
+                and before day 0.
+
+        Returns:
+            `output` and `value_added` by step and sector, in money per step from the table's
+            year on, and the `leontief` inverse. Daily parameters keep their values of day 0.
+        """
+        daily = np.asarray(hospitalisation_index, float)
+        if daily.shape not in ((), (self.days,)):
+            raise InputError(
+                f"hospitalisation_index needs one number, or one for each of {self.days} days."
+            )
+        daily = np.broadcast_to(daily, self.days)
+        days = timeline.days_of_steps(self)
+        by_step = np.where(days < 0, 1.0, daily[days.clip(0)])
+        path: simulation.EconomyPath = simulation.economy_path(on_day(self, 0), by_step)
+        return path
 
     def summarize(self, tally: Tally) -> Values:
         total = tally.total
-        lives = lives_loss_pct(total["deaths"].sum() / self.population.sum(), self.value_of_life)
-        return {name: total[name] for name in ("deaths", "output_loss_pct", "infections")} | {
+        deaths_per_head = total["deaths"].sum() / self.population.sum()
+        lives = lives_loss_pct(deaths_per_head, self.value_of_life)
+        return {
+            "deaths": total["deaths"],
+            "output_loss_pct": total["output_loss_pct"],
+            "infections": total["infections"],
             "total_loss_pct": total["output_loss_pct"] + lives,
             "peak_hospital_load": tally.peak["hospital_load"],
         }
@@ -99,14 +167,14 @@ class SEI(Parameters):
         )
 
     def check(self) -> None:
-        checks.check(self)
+        checks.check_consistency(self)
 
-    def doubts(self, summary: Mapping[str, Any], paths: Mapping[str, Any]) -> list[str]:
-        return checks.doubts(self, paths)
+    def doubts(self, summary: Mapping[str, float], paths: HostValues) -> list[str]:
+        return checks.doubts_about_run(self, paths)
 
 
 @hooks.case_tables.register(SEI)
 def _original_tables(model: SEI, paths: "pd.DataFrame") -> "Mapping[str, pd.DataFrame]":
-    from jaxepi.models.sei.files.outputs import original_outputs  # imports pandas
+    from jaxepi.models.sei.output_files import original_outputs  # imports pandas
 
     return original_outputs(model, paths)

@@ -1,4 +1,10 @@
+import sys
+from pathlib import Path
+
 import pytest
+
+# `test_reference` imports an experiment, which imports `plotting` from beside itself.
+sys.path.append(str(Path(__file__).resolve().parents[3] / "experiments"))
 
 
 @pytest.fixture(autouse=True, scope="module")

@@ -13,9 +13,9 @@ from jaxepi.core.daily import Daily
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.scan import outcome
-from jaxepi.models.sei import economy, timeline
-from jaxepi.models.sei.hospitals import highest
-from jaxepi.models.sei.measures import level
+from jaxepi.models.sei.economy import equations, timeline
+from jaxepi.models.sei.epidemic.hospitals import highest_load
+from jaxepi.models.sei.measures import sum_windows
 
 NO_MEASURES = SEI().scenarios()["no-measures"].apply(SEI())
 
@@ -71,20 +71,21 @@ def test_windows_ramp_and_add_up_in_any_order():
     timing = np.array([[2, 10, 2, 4], [8, 9, 0, 0]], float)
     levels, days = np.array([0.4, 0.1]), np.arange(12)[:, None]
     expected = [0, 0, 0, 0.2, 0.4, 0.4, 0.4, 0.3, 0.3, 0.2, 0, 0]
-    np.testing.assert_allclose(level(levels, timing, days, np), expected)
-    np.testing.assert_allclose(level(levels[::-1], timing[::-1], days, np), expected)
+    np.testing.assert_allclose(sum_windows(levels, timing, days, np), expected)
+    np.testing.assert_allclose(sum_windows(levels[::-1], timing[::-1], days, np), expected)
 
 
 def test_regions_that_tie_to_the_last_digit_share_the_gradient():
-    value, gradient = jax.value_and_grad(highest)(np.array([0.7, np.nextafter(0.7, 1), 0.6]))
+    value, gradient = jax.value_and_grad(highest_load)(np.array([0.7, np.nextafter(0.7, 1), 0.6]))
     assert value == pytest.approx(0.7, rel=1e-15)
     assert gradient.tolist() == [0.5, 0.5, 0]
 
 
 def test_output_meets_demand_less_the_shortfall():
     def first_step(model):
-        structure, state = economy.calibrate(model)
-        return structure, economy.step(model, structure, state, timeline.Shock(0, 0, 10.0, 0))
+        structure, state = equations.calibrate_economy(model)
+        shock = timeline.DemandShock(distancing=0, ban=0, hospital_excess=10.0, world_gap=0)
+        return structure, equations.step(model, structure, state, shock)
 
     structure, capped = jax.jit(first_step)(SEI())
     _, wanted = jax.jit(first_step)(SEI(max_utilisation=9))
@@ -92,6 +93,15 @@ def test_output_meets_demand_less_the_shortfall():
     assert not wanted.unmet_demand.any()
     made_up = capped.output + structure.leontief @ capped.unmet_demand
     np.testing.assert_allclose(made_up, wanted.output, rtol=1e-12)
+
+
+def test_the_economy_alone_repeats_a_run_given_its_index():
+    model = SEI()
+    _, paths = run(model)
+    alone = model.simulate_economy(paths["hospitalisation_index"])
+    np.testing.assert_allclose(52 * alone.value_added.sum(1), paths["gdp"][::7], rtol=1e-12)
+    with pytest.raises(InputError, match="one for each of 364 days"):
+        model.simulate_economy([1, 2])
 
 
 def test_gradients_reach_from_gdp_to_the_epidemic():

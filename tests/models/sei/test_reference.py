@@ -33,7 +33,7 @@ def test_value_added_given_the_original_index(shared, case):
 
 @pytest.mark.parametrize("table", experiment.TITLES)
 def test_calibration_on_a_national_table(shared, table):
-    gaps = experiment.table_gaps(shared / "data/economy" / table)
+    gaps = experiment.table_gaps(shared, table)
     assert gaps["output_gap"] < 1e-7
     assert gaps["first_step_off_trend"] < 1e-9
     if table == experiment.UK:

@@ -1,1 +1,1 @@
-"""The original program's input and output files."""
+"""Readers of the original program's five input files. `folder` makes a model of them."""

@@ -2,13 +2,14 @@
 
 import datetime
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float, Int
 
 from jaxepi.core.daily import Daily
-from jaxepi.models.sei.files.common import daily
-from jaxepi.models.sei.files.entry import Entry, named
+from jaxepi.models.sei.files.country import interpolate_knots, rows_to_lists
+from jaxepi.models.sei.files.yaml_value import YamlValue, unique_names
 from jaxepi.models.sei.parameters import ABOVE_ZERO, BELOW_ONE, COUNT
 
 DAYS_PER_MONTH = 30.42
@@ -26,42 +27,65 @@ _PROTECTION = "protective efficacy of previous infection or inocculation"
 _WORLD_SHARE = "proportion of global infection rate"
 
 
+class _Severity(NamedTuple):
+    """A rate per observed case, for first infections and for reinfections."""
+
+    average: list[float]
+    at_risk: list[float]
+
+
+class _HazardLists(NamedTuple):
+    padded: Float[np.ndarray, "variant infection day"]
+    lengths: Int[np.ndarray, "variant infection"]
+
+
 def read_variants(
-    file: Entry, world: Entry, regions: tuple[str, ...], first_date: datetime.date
-) -> tuple[dict[str, Any], list[str]]:
+    file: YamlValue, world: YamlValue, regions: tuple[str, ...], first_date: datetime.date
+) -> tuple[dict[str, object], list[str]]:
     """The parameters, and any warnings. `world` is the global infection rate."""
     variants = file.items()
-    rows = [_variant(variant, first_date) for variant in variants]
-    values: dict[str, Any] = {name: [row[name] for row in rows] for name in rows[0]}
-    values["onset_hazard"], values["longest_exposed"] = _hazards(variants, _ONSET)
-    values["recovery_hazard"], values["longest_infectious"] = _hazards(variants, _RECOVERY)
-    protection = _protection(variants)
-    at_risk, *others = (variant.get(AT_RISK, 0).number(*BELOW_ONE) for variant in variants)
-    warnings = [
-        f"{variant.get(AT_RISK).place}: the variants share one population, so the first "
-        f"variant's {at_risk:g} is used."
-        for variant, share in zip(variants[1:], others, strict=True)
-        if share != at_risk
-    ]
-    return values | {
-        "variants": named(variants),
-        "exposed_days": values["onset_hazard"].shape[-1],
-        "infectious_days": values["recovery_hazard"].shape[-1],
-        "immune_days": protection.shape[-1],
+    rows = [_read_variant(variant, first_date) for variant in variants]
+    onset = _read_hazards(variants, _ONSET)
+    recovery = _read_hazards(variants, _RECOVERY)
+    protection = _read_protection(variants)
+    at_risk, warnings = _read_at_risk_share(variants)
+    values = rows_to_lists(rows) | {
+        "variants": unique_names(variants),
+        "onset_hazard": onset.padded,
+        "longest_exposed": onset.lengths,
+        "exposed_days": onset.padded.shape[-1],
+        "recovery_hazard": recovery.padded,
+        "longest_infectious": recovery.lengths,
+        "infectious_days": recovery.padded.shape[-1],
         "protection": protection,
+        "immune_days": protection.shape[-1],
         "at_risk_share": at_risk,
-        "initial_infected": np.transpose([_first_cases(v, regions) for v in variants]),
-        "world_prevalence": _world_prevalence(variants, world, first_date),
-    }, warnings
+        "initial_infected": np.transpose([_read_first_cases(v, regions) for v in variants]),
+        "world_prevalence": _read_world_prevalence(variants, world, first_date),
+    }
+    return values, warnings
 
 
-def _variant(variant: Entry, first_date: datetime.date) -> dict[str, Any]:
+def _read_at_risk_share(variants: list[YamlValue]) -> tuple[float, list[str]]:
+    """The first variant's share, and a warning for each variant that has another."""
+    first, *others = (variant.get(AT_RISK, 0).number(*BELOW_ONE) for variant in variants)
+    warnings = []
+    for variant, share in zip(variants[1:], others, strict=True):
+        if share != first:
+            warnings.append(
+                f"{variant.get(AT_RISK).place}: the variants share one population, so the first "
+                f"variant's {first:g} is used."
+            )
+    return first, warnings
+
+
+def _read_variant(variant: YamlValue, first_date: datetime.date) -> dict[str, float | list[float]]:
     r0, unobserved = variant["R0"]["1st infection"], variant["unobserved fraction of cases"]
-    fatality, at_risk_fatality = _by_group(variant, FATALITY, BELOW_ONE[1])
-    hospitalisation, at_risk_hospitalisation = _by_group(variant, HOSPITALISATION, 1)
-    if "at risk" in variant[FATALITY[1]] and at_risk_fatality[1] == fatality[1]:
+    fatality = _read_severity(variant, FATALITY, BELOW_ONE[1])
+    hospitalisation = _read_severity(variant, HOSPITALISATION, 1)
+    if "at risk" in variant[FATALITY[1]] and fatality.at_risk[1] == fatality.average[1]:
         # The original treats a rate that is written out differently from one that is left out.
-        at_risk_fatality[1] = math.nextafter(fatality[1], 1)
+        fatality.at_risk[1] = math.nextafter(fatality.average[1], 1)
     rates, relative = variant[RATES], [1.0, 1.0]
     if _RELATIVE_RECOVERY in rates:
         relative = [rates[_RELATIVE_RECOVERY + end].number() for end in ("", " among reinfected")]
@@ -74,35 +98,39 @@ def _variant(variant: Entry, first_date: datetime.date) -> dict[str, Any]:
         "dispersion": variant["k factor"].number(*ABOVE_ZERO),
         "clustering": spread.number(1e-3),
         "visible_share": [1 - unobserved[k].share() for k in ("first infection", "reinfection")],
-        "fatality": fatality,
-        "at_risk_fatality": at_risk_fatality,
-        "hospitalisation": hospitalisation,
-        "at_risk_hospitalisation": at_risk_hospitalisation,
+        "fatality": fatality.average,
+        "at_risk_fatality": fatality.at_risk,
+        "hospitalisation": hospitalisation.average,
+        "at_risk_hospitalisation": hospitalisation.at_risk,
         "overflow_factor": overflow.number(),
         "at_risk_recovery": relative,
     }
 
 
-def _by_group(variant: Entry, keys: tuple[str, str], most: float) -> tuple[list[float], ...]:
-    """The average and the at-risk rate of each infection."""
+def _read_severity(variant: YamlValue, keys: tuple[str, str], most: float) -> _Severity:
+    """Where `at risk` is left out, both groups have the average."""
     blocks = [variant[key] for key in keys]
-    return (
-        [block["average"].number(0, most) for block in blocks],
-        [block.get("at risk", block["average"].value).number(0, most) for block in blocks],
+    return _Severity(
+        average=[block["average"].number(0, most) for block in blocks],
+        at_risk=[block.get("at risk", block["average"].value).number(0, most) for block in blocks],
     )
 
 
-def _hazards(variants: list[Entry], keys: tuple[str, str]) -> tuple[np.ndarray, np.ndarray]:
-    """The lists, padded to one length, and the length of each."""
-    lists = [[variant[RATES][key] for key in keys] for variant in variants]
-    lengths = np.array([[len(hazards.items()) for hazards in both] for both in lists])
-    padded = np.zeros((*lengths.shape, lengths.max()))
-    for v, i in np.ndindex(lengths.shape):
-        padded[v, i, : lengths[v, i]] = [hazard.share() for hazard in lists[v][i].items()]
-    return padded, lengths
+def _read_hazards(variants: list[YamlValue], keys: tuple[str, str]) -> _HazardLists:
+    """The lists of daily hazards, padded to one length."""
+    lists: list[YamlValue] = []
+    for variant in variants:
+        lists.extend(variant[RATES][key] for key in keys)
+    lengths = np.array([len(hazards.items()) for hazards in lists])
+    padded = np.zeros((len(lists), lengths.max()))
+    for row, hazards in enumerate(lists):
+        padded[row, : lengths[row]] = [hazard.share() for hazard in hazards.items()]
+    shape = (len(variants), len(keys))
+    return _HazardLists(padded=padded.reshape(*shape, -1), lengths=lengths.reshape(shape))
 
 
-def _protection(variants: list[Entry]) -> np.ndarray:
+def _read_protection(variants: list[YamlValue]) -> Float[np.ndarray, "variant day"]:
+    """Waning immunity: each variant's efficacies by month, interpolated to days."""
     curves = []
     for variant in variants:
         pairs = variant[_PROTECTION].pairs()
@@ -110,19 +138,23 @@ def _protection(variants: list[Entry]) -> np.ndarray:
         if months != sorted(months):
             variant[_PROTECTION].refuse("the months are not in rising order. Sort them.")
         days = [round(DAYS_PER_MONTH * month) for month in months]
-        curves.append(np.interp(range(max(days[-1], 2)), days, [p.share() for _, p in pairs]))
+        efficacies = [efficacy.share() for _, efficacy in pairs]
+        curves.append(np.interp(range(max(days[-1], 2)), days, efficacies))
     longest = max(map(len, curves))
     return np.stack([np.pad(curve, (0, longest - len(curve)), "edge") for curve in curves])
 
 
-def _first_cases(variant: Entry, regions: tuple[str, ...]) -> list[float]:
+def _read_first_cases(variant: YamlValue, regions: tuple[str, ...]) -> list[float]:
     shares = variant["initial"]["infected fraction"]
     return [shares[region].share() for region in regions]
 
 
-def _world_prevalence(variants: list[Entry], world: Entry, first_date: datetime.date) -> Daily:
+def _read_world_prevalence(
+    variants: list[YamlValue], world: YamlValue, first_date: datetime.date
+) -> Daily:
+    """The share of people abroad who have each variant."""
     series = [variant[_WORLD_SHARE].series(first_date, high=1) for variant in variants]
-    paths = daily([world.series(first_date, high=1000), *series])
+    paths = interpolate_knots([world.series(first_date, high=1000), *series])
     per_1000, shares = paths[:, :1], paths[:, 1:]
     excess = shares.sum(1) - 1
     wrong = np.flatnonzero(abs(excess) > SHARES_TOLERANCE)

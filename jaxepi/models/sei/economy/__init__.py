@@ -1,0 +1,1 @@
+"""The input-output economy: `timeline`, `equations`, then `simulation`."""

@@ -1,0 +1,1 @@
+"""The daily epidemic: `stages`, `mixing`, `hospitals`, `transitions`, then `equations`."""
