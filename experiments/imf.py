@@ -71,7 +71,7 @@ def under(model: jaxepi.Model, *scenarios: str) -> dict[str, jaxepi.Model]:
 
 
 def more_deaths(paths: Mapping[str, pd.DataFrame], name: str, than: str = "baseline") -> float:
-    return 100 * (paths[name]["deaths"].sum() / paths[than]["deaths"].sum() - 1)
+    return 100 * float(paths[name]["deaths"].sum() / paths[than]["deaths"].sum() - 1)
 
 
 def drawn(title: str, unit: str, paths: Mapping[str, pd.DataFrame], column: str) -> Figure:
@@ -237,7 +237,7 @@ def main() -> None:
     with plotting.style():
         findings = [found for part in options.part or PARTS for found in PARTS[part](settings)]
         for figure in (found for found in findings if isinstance(found, Figure)):
-            name = figure.get_label().split(":")[0].lower().replace(" ", "_")
+            name = str(figure.get_label()).split(":")[0].lower().replace(" ", "_")
             figure.savefig(options.out / f"{name}.png")
     table = pd.DataFrame([found for found in findings if isinstance(found, Row)])
     table.to_csv(options.out / "results.csv", index=False)

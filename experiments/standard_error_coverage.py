@@ -8,17 +8,24 @@ import argparse
 import warnings
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+import plotting
 
 import jaxepi
-from jaxepi.core.entries import declaration_of
-from jaxepi.report import charts
 
-Noise = Callable[[np.random.Generator, np.ndarray], np.ndarray]
-Design = tuple[jaxepi.Model, list[dict[str, Any]], Noise]
+
+class Design(NamedTuple):
+    """A simulation study of one model."""
+
+    start: jaxepi.Model
+    """The model that the fit is given."""
+    truths: list[dict[str, float]]
+    """The true values in each replicate."""
+    noise: Callable[[np.random.Generator, np.ndarray], np.ndarray]
+    """Reported deaths, given their mean."""
 
 
 def gollier(random: np.random.Generator, replicates: int) -> Design:
@@ -30,35 +37,41 @@ def gollier(random: np.random.Generator, replicates: int) -> Design:
         }
         for _ in range(replicates)
     ]
-    return (
-        jaxepi.Gollier(days=200),
-        truths,
-        lambda r, mean: r.poisson(mean * r.gamma(100, 0.01, mean.shape)),
+    return Design(
+        start=jaxepi.Gollier(days=200),
+        truths=truths,
+        noise=lambda r, mean: r.poisson(mean * r.gamma(100, 0.01, mean.shape)),
     )
 
 
 def imf(random: np.random.Generator, replicates: int) -> Design:
     """The US preset to July 2021, with reports that scatter ten times as much as Poisson's."""
     preset = jaxepi.IMF(days=520)
-    truth = {name: preset.get(name) for name in preset.defaults().free}
-    middles = {name: np.mean(declaration_of(preset, name).typical) for name in truth}
-    return (
-        preset.replace(middles),
-        [truth] * replicates,
-        lambda r, mean: r.negative_binomial(mean / 9 + 1e-9, 0.1),
+    truth = {name: float(preset.get(name)) for name in preset.defaults().free}
+    # The fit starts from the middle of each typical range. A variant's entries have their own.
+    typical = {
+        name: getattr(declared, "typical", ()) for name, declared in preset.declarations().items()
+    }
+    typical["advantage[second]"] = (0.2, 0.7)
+    typical["arrival_day[second]"] = (preset.day_of("2020-09-01"), preset.day_of("2021-01-01"))
+    typical["arrival_day[third]"] = (preset.day_of("2021-03-15"), preset.day_of("2021-05-25"))
+    return Design(
+        start=preset.replace({name: np.mean(typical[name]) for name in truth}),
+        truths=[truth] * replicates,
+        noise=lambda r, mean: r.negative_binomial(mean / 9 + 1e-9, 0.1),
     )
 
 
 def recover(design: Design, random: np.random.Generator, starts: int) -> pd.DataFrame:
     """The estimates of every replicate, each beside its truth."""
-    model, truths, noise = design
-    places, data = [f"synthetic {i}" for i in range(len(truths))], []
+    model, truths = design.start, design.truths
+    places = [f"synthetic {i}" for i in range(len(truths))]
+    data = []
     for place, truth in zip(places, truths, strict=True):
         mean = np.asarray(jaxepi.trajectory(model.replace(truth))["deaths"]).sum(axis=1)
         dates = pd.date_range(model.date_of(0) or "2021-01-01", periods=model.days)
-        data.append(
-            pd.DataFrame({"country": place, "date": dates, "new_deaths": noise(random, mean)})
-        )
+        deaths = design.noise(random, mean)
+        data.append(pd.DataFrame({"country": place, "date": dates, "new_deaths": deaths}))
     fit = jaxepi.calibrate(model, pd.concat(data), starts=starts)
     known = pd.DataFrame(truths, index=places, dtype=float).stack().rename("truth")
     return fit.estimates.join(known, on=["country", "parameter"], how="inner")
@@ -95,12 +108,10 @@ def main() -> None:
         table = coverage(estimates)
         estimates.to_csv(given.out / f"{name}_estimates.csv", index=False)
         table.to_csv(given.out / f"{name}_coverage.csv")
-        with charts.style():
-            title, percent = (
-                f"{name}: 95% intervals that hold the truth",
-                100 * table["coverage_95"],
-            )
-            charts.bars(title, "% of replicates", percent).savefig(given.out / f"{name}.png")
+        with plotting.style():
+            title = f"{name}: 95% intervals that hold the truth"
+            percent = 100 * table["coverage_95"]
+            plotting.bars(title, "% of replicates", percent).savefig(given.out / f"{name}.png")
         print(f"\n{name}, {given.replicates} replicates: {table['coverage_95'].mean():.1%} covered")
         print(table.to_string(float_format="{:.3g}".format), flush=True)
 
