@@ -6,43 +6,58 @@ Usage: python experiments/forecast_hubs.py --out DIR [--shared DIR] [--hub europ
 """
 
 import argparse
+import shutil
 import time
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import jaxepi
-from jaxepi.batch.checkpoint import clear
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 MODELS = ("ensemble", "baseline")
 
 
-def hubs(folder: Path) -> dict[str, dict[str, Any]]:
+class Hub(NamedTuple):
+    """A hub's files."""
+
+    vintages: Path | list[Path]
+    rivals: list[Path]
+    truth: Path
+
+
+def hubs(folder: Path) -> dict[str, Hub]:
     europe, us = folder / "europe", folder / "us"
     return {
-        "europe": {
-            "data": sorted(europe.glob("vintages_*")),
-            "rivals": [europe / f"EuroCOVIDhub-{name}_inc_death.csv.gz" for name in MODELS],
-            "truth": europe / "truth_JHU-Incident_Deaths.csv.gz",
-        },
-        "us": {
-            "data": us / "vintages_weekly_deaths.csv.gz",
-            "rivals": [us / f"COVIDhub-{name}_inc_death.csv" for name in MODELS],
-            "truth": us / "truth_weekly_deaths.csv",
-        },
+        "europe": Hub(
+            vintages=sorted(europe.glob("vintages_*")),
+            rivals=[europe / f"EuroCOVIDhub-{name}_inc_death.csv.gz" for name in MODELS],
+            truth=europe / "truth_JHU-Incident_Deaths.csv.gz",
+        ),
+        "us": Hub(
+            vintages=us / "vintages_weekly_deaths.csv.gz",
+            rivals=[us / f"COVIDhub-{name}_inc_death.csv" for name in MODELS],
+            truth=us / "truth_weekly_deaths.csv",
+        ),
     }
 
 
-def run(files: dict[str, Any], dates: list[str] | None, out: Path) -> None:
+def run(hub: Hub, dates: list[str] | None, out: Path) -> None:
     started = time.perf_counter()
-    result = jaxepi.backtest("forecaster", dates=dates, checkpoint=out / ".checkpoint", **files)
+    checkpoint = out / ".checkpoint"
+    result = jaxepi.backtest(
+        "forecaster",
+        hub.vintages,
+        dates=dates,
+        rivals=hub.rivals,
+        truth=hub.truth,
+        checkpoint=checkpoint,
+    )
     result.save(out)
-    clear(out / ".checkpoint")
+    shutil.rmtree(checkpoint)
     print(f"\n{result.headline()} It took {time.perf_counter() - started:.0f} s.")
     for table in (result.summary, result.by("year"), result.by("weeks_ahead")):
-        print(
-            f"\n{table.drop(columns='target').to_string(index=False, float_format='{:.3f}'.format)}"
-        )
+        scores = table.drop(columns="target")
+        print("\n" + scores.to_string(index=False, float_format="{:.3f}".format))
     result.by("country", "year").to_csv(out / "by_country_and_year.csv", index=False)
 
 
@@ -56,9 +71,9 @@ def main() -> None:
     folder = arguments.shared / "data/forecasts"
     if not folder.is_dir():
         parser.error(f"{folder} is missing. Point --shared at the folder with the hubs' files.")
-    for name, files in hubs(folder).items():
+    for name, hub in hubs(folder).items():
         if arguments.hub in (None, name):
-            run(files, arguments.date, arguments.out / name)
+            run(hub, arguments.date, arguments.out / name)
 
 
 if __name__ == "__main__":

@@ -7,10 +7,10 @@ import argparse
 from pathlib import Path
 
 import pandas as pd
+import plotting
 from matplotlib.figure import Figure
 
 import jaxepi
-from jaxepi.report import charts
 
 COLUMNS = ["deaths_middle", "deaths_old", "deaths", "wealth_loss_pct", "total_loss_pct"]
 BENCHMARK = (41_641, 50_026, 91_817, 13.82, 27.53)
@@ -59,8 +59,9 @@ def print_tables(summary: pd.DataFrame) -> None:
     for title, published in TABLES.items():
         paper = pd.DataFrame(published, index=COLUMNS).T
         ours = summary.loc[paper.index, COLUMNS]
-        table = pd.concat({"jaxepi": ours, "paper": paper}, axis=1).swaplevel(axis=1)[COLUMNS]
-        print(f"\n{title}\n{table.to_string(float_format=readable)}")
+        both = pd.concat({"jaxepi": ours, "paper": paper}, axis=1)
+        table = both.swaplevel(axis=1)[COLUMNS]
+        print(f"\n{title}\n{table.to_string(float_format=format_cell)}")
 
 
 def print_externalities(summary: pd.DataFrame) -> None:
@@ -73,10 +74,10 @@ def print_externalities(summary: pd.DataFrame) -> None:
         "refusers, if everybody refused": (REFUSING * deaths["no-vaccine"], 141_000),
     }
     table = pd.DataFrame(rows, index=["jaxepi", "paper"]).T
-    print(f"\nSection 7: externalities, in deaths\n{table.to_string(float_format=readable)}")
+    print(f"\nSection 7: externalities, in deaths\n{table.to_string(float_format=format_cell)}")
 
 
-def readable(value: float) -> str:
+def format_cell(value: float) -> str:
     return f"{value:,.0f}" if value > 1000 else f"{value:.2f}"
 
 
@@ -87,11 +88,11 @@ def draw(paths: pd.DataFrame, number: int, solid: str, dashed: str | None) -> Fi
         columns = list(paths.filter(regex=f"^{output}_(young|middle|old)$")) or [output]
         for scenario, dashes in ((solid, "-"), (dashed, "--")):
             days = paths[(paths["scenario"] == scenario) & (paths["ongoing"] > 0)]
-            for column, colour in zip(columns, charts.COLOURS, strict=False):
+            for position, column in enumerate(columns):
                 label = column.rpartition("_")[2] if scenario == solid else None
-                axes.plot(days["day"], days[column], color=colour, ls=dashes, label=label)
+                axes.plot(days["day"], days[column], color=f"C{position}", ls=dashes, label=label)
         axes.set(title=title, xlabel="day")
-        axes.yaxis.set_major_formatter(charts.short_number)
+        axes.yaxis.set_major_formatter(plotting.short_number)
     figure.axes[0].legend()
     return figure
 
@@ -104,7 +105,7 @@ def main() -> None:
     print_tables(run.summary.set_index("scenario"))
     print_externalities(run.summary.set_index("scenario"))
     out.mkdir(parents=True, exist_ok=True)
-    with charts.style():
+    with plotting.style():
         for number, scenarios in FIGURES.items():
             draw(run.paths, number, *scenarios).savefig(out / f"figure_{number}.png", dpi=110)
     print(f"\nFigures are in {out}")

@@ -6,15 +6,16 @@ scored on the same fresh draws, which no search has seen.
 
 import argparse
 import warnings
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
-from typing import Any
 
 import jax
 import numpy as np
 import pandas as pd
+import plotting
 
 import jaxepi
-from jaxepi.report import charts
 
 CHANCE, CVAR = 0.95, 0.9
 SEARCH_DRAWS, SCORING_DRAWS = 1000, 4000
@@ -25,8 +26,11 @@ SPREAD = {"working_contagion": 0.1, "confined_contagion": 0.1, "icu_probability"
 BOUNDS = {"thresholds": (0.1, 1.0)}
 VALUE_OF_LIFE = 20
 
+Arrays = dict[str, np.ndarray]
+"""Parameters or summary figures by name, with a first axis of draws."""
 
-def draw(model: Any, count: int, rng: np.random.Generator) -> dict[str, np.ndarray]:
+
+def draw_parameters(model: jaxepi.Gollier, count: int, rng: np.random.Generator) -> Arrays:
     """Log-normal draws whose means are the model's own values."""
     return {
         name: np.multiply.outer(rng.lognormal(-(spread**2) / 2, spread, count), model.get(name))
@@ -34,28 +38,27 @@ def draw(model: Any, count: int, rng: np.random.Generator) -> dict[str, np.ndarr
     }
 
 
-def policies(model: Any, draws: dict[str, np.ndarray], steps: int | None) -> dict[str, Any]:
-    problem: dict[str, Any] = {
-        "over": "thresholds",
-        "bounds": BOUNDS,
-        "limits": {"peak_icu_share": 1},
-        "steps": steps,
-    }
-    robust: dict[str, Any] = {**problem, "draws": draws, "chance": CHANCE}
+def policies(
+    model: jaxepi.Gollier, draws: Arrays, steps: int | None
+) -> dict[str, Mapping[str, object]]:
+    limits = {"peak_icu_share": 1}
+    optimize = partial(
+        jaxepi.optimize, model, over="thresholds", bounds=BOUNDS, limits=limits, steps=steps
+    )
     return {
         "the paper's": {},
-        "best at the mean": jaxepi.optimize(model, **problem).policy,
-        "robust, least mean loss": jaxepi.optimize(model, **robust).policy,
-        "robust, least tail loss": jaxepi.optimize(model, **robust, cvar=CVAR).policy,
+        "best at the mean": optimize().policy,
+        "robust, least mean loss": optimize(draws=draws, chance=CHANCE).policy,
+        "robust, least tail loss": optimize(draws=draws, chance=CHANCE, cvar=CVAR).policy,
     }
 
 
 @jax.jit
-def outcomes(model: Any, draws: dict[str, np.ndarray]) -> dict[str, Any]:
+def outcomes(model: jaxepi.Gollier, draws: Arrays) -> dict[str, jax.Array]:
     return jax.vmap(lambda values: jaxepi.outcome(model.replace(values)))(draws)
 
 
-def row(model: Any, figures: dict[str, Any]) -> dict[str, Any]:
+def summary_row(model: jaxepi.Gollier, figures: Arrays) -> dict[str, object]:
     losses = np.sort(figures["total_loss_pct"])
     return {
         "thresholds": " ".join(f"{level:.3f}" for level in model.thresholds),
@@ -66,16 +69,16 @@ def row(model: Any, figures: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def draw_figure(scored: dict[str, dict[str, Any]], path: Path) -> None:
-    with charts.style():
-        axes = charts.chart(
+def draw_figure(scored: dict[str, Arrays], path: Path) -> None:
+    with plotting.style():
+        axes = plotting.chart(
             "Highest ICU occupancy", "share of draws at or below", "share of capacity"
         )
         for name, figures in scored.items():
             axes.ecdf(figures["peak_icu_share"], label=name)
-        axes.axvline(1, color=charts.DATA_COLOUR, ls=":")
-        axes.axhline(CHANCE, color=charts.DATA_COLOUR, ls=":")
-        charts.finish(axes).savefig(path)
+        axes.axvline(1, color=plotting.DATA_COLOUR, ls=":")
+        axes.axhline(CHANCE, color=plotting.DATA_COLOUR, ls=":")
+        plotting.finish(axes).savefig(path)
 
 
 def main() -> None:
@@ -86,11 +89,13 @@ def main() -> None:
     france, rng = jaxepi.Gollier(value_of_life=VALUE_OF_LIFE), np.random.default_rng(0)
     with warnings.catch_warnings():
         warnings.simplefilter("always", jaxepi.ResultWarning)
-        chosen = policies(france, draw(france, SEARCH_DRAWS, rng), options.steps)
-    fresh = draw(france, SCORING_DRAWS, rng)
+        chosen = policies(france, draw_parameters(france, SEARCH_DRAWS, rng), options.steps)
+    fresh = draw_parameters(france, SCORING_DRAWS, rng)
     models = {name: france.replace(policy) for name, policy in chosen.items()}
     scored = {name: jax.device_get(outcomes(model, fresh)) for name, model in models.items()}
-    table = pd.DataFrame([{"policy": name, **row(models[name], scored[name])} for name in models])
+    table = pd.DataFrame(
+        [{"policy": name, **summary_row(models[name], scored[name])} for name in models]
+    )
     print(f"On {SCORING_DRAWS:,} fresh draws; the robust limit allows {1 - CHANCE:.0%} overflows.")
     print(table.to_string(index=False, float_format="{:.2f}".format))
     options.out.mkdir(parents=True, exist_ok=True)

@@ -11,10 +11,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import plotting
 from scipy import stats
 
 import jaxepi
-from jaxepi.report import charts
 
 LOGNORMAL = {"beta": (0.5, 0.15), "gamma": (0.2, 0.2), "cases.noise": (0.2, 0.3)}  # median, sd
 PRIORS = {name: f"lognormal({np.log(median)}, {sd})" for name, (median, sd) in LOGNORMAL.items()}
@@ -37,12 +37,21 @@ def ranks_of_one(model: jaxepi.Model, method: str, seed: int) -> dict[str, int]:
     random = np.random.default_rng(seed)
     truth = {name: random.lognormal(np.log(m), sd) for name, (m, sd) in LOGNORMAL.items()}
     true_model = model.replace(beta=truth["beta"], gamma=truth["gamma"])
-    mean, size = np.asarray(jaxepi.trajectory(true_model)["infections"]), truth["cases.noise"] ** -2
+    mean = np.asarray(jaxepi.trajectory(true_model)["infections"])
+    size = truth["cases.noise"] ** -2  # variance = mean + mean² / size
     reports = random.negative_binomial(size, size / (size + mean))
     data = pd.DataFrame({"day": np.arange(model.days), "new_cases": reports})
-    effort = {"draws": (RANKS - 1) * THINNING, "chains": 1, "warmup": 150, "starts": 3}
     posterior = jaxepi.sample(
-        model, data, free=list(PRIORS), priors=PRIORS, method=method, seed=seed, **effort
+        model,
+        data,
+        free=list(PRIORS),
+        priors=PRIORS,
+        method=method,
+        seed=seed,
+        draws=(RANKS - 1) * THINNING,
+        chains=1,
+        warmup=150,
+        starts=3,
     )
     draws = posterior.to_frame()[::THINNING]
     return {name: int((draws[name] < value).sum()) for name, value in truth.items()}
@@ -52,12 +61,12 @@ def histogram(ranks: pd.Series) -> np.ndarray:
     return np.bincount(ranks * BINS // RANKS, minlength=BINS)
 
 
-def draw(ranks: pd.Series, method: str, out: Path) -> None:
-    axes = charts.chart(f"Rank of the true {ranks.name}, {method}", "replicates", "rank")
+def draw_ranks(ranks: pd.Series, method: str, out: Path) -> None:
+    axes = plotting.chart(f"Rank of the true {ranks.name}, {method}", "replicates", "rank")
     band = stats.binom.interval(0.99, len(ranks), 1 / BINS)
-    axes.axhspan(*band, color=charts.DATA_COLOUR, alpha=0.2, lw=0, label="99% of a uniform bin")
+    axes.axhspan(*band, color=plotting.DATA_COLOUR, alpha=0.2, lw=0, label="99% of a uniform bin")
     axes.stairs(histogram(ranks), np.linspace(0, RANKS, BINS + 1), lw=2, label="ranks")
-    charts.finish(axes).savefig(out / f"ranks_{method}_{ranks.name}.png")
+    plotting.finish(axes).savefig(out / f"ranks_{method}_{ranks.name}.png")
 
 
 def main() -> None:
@@ -73,8 +82,8 @@ def main() -> None:
         ranks = pd.DataFrame(ranks_of_one(model, method, seed) for seed in range(given.replicates))
         ranks.to_csv(given.out / f"ranks_{method}.csv", index=False)
         for name, column in ranks.items():
-            with charts.style():
-                draw(column, method, given.out)
+            with plotting.style():
+                draw_ranks(column, method, given.out)
             p_value = stats.chisquare(histogram(column)).pvalue
             rows.append({"method": method, "parameter": name, "p_uniform": p_value})
     table = pd.DataFrame(rows)

@@ -1,13 +1,18 @@
 # The public API. Each name is imported on first use, from the module given here.
+from .batch.sensitivity import Sensitivity as Sensitivity
 from .batch.sensitivity import elasticities as elasticities
 from .batch.sensitivity import sobol_indices as sobol_indices
+from .batch.simulate import Run as Run
 from .batch.simulate import simulate as simulate
+from .batch.sweep import Sweep as Sweep
 from .batch.sweep import sweep as sweep
+from .core.case import Case as Case
 from .core.daily import Daily as Daily
 from .core.errors import InputError as InputError
 from .core.errors import ResultWarning as ResultWarning
 from .core.model import Defaults as Defaults
 from .core.model import Model as Model
+from .core.model import Tally as Tally
 from .core.outputs import Output as Output
 from .core.parameters import option as option
 from .core.parameters import parameter as parameter
@@ -15,12 +20,18 @@ from .core.scan import outcome as outcome
 from .core.scan import trajectory as trajectory
 from .core.scenario import Scenario as Scenario
 from .data.check import check_data as check_data
+from .data.dataset import Dataset as Dataset
 from .data.download import download as download
 from .data.reader import read_data as read_data
 from .inference.backtest import backtest as backtest
+from .inference.backtest.result import Backtest as Backtest
+from .inference.calibrate import Fit as Fit
 from .inference.calibrate import calibrate as calibrate
 from .inference.observation import Observation as Observation
+from .inference.particle import Filtered as Filtered
 from .inference.particle import particle_filter as particle_filter
+from .inference.posterior import Posterior as Posterior
+from .inference.predict import Forecast as Forecast
 from .inference.sample import sample as sample
 from .inference.scoring import score as score
 from .models.bis.model import BIS as BIS
@@ -29,12 +40,18 @@ from .models.forecaster.model import Forecaster as Forecaster
 from .models.gollier.model import Gollier as Gollier
 from .models.imf.model import IMF as IMF
 from .models.sei.model import SEI as SEI
+from .policy.frontier import Frontier as Frontier
 from .policy.frontier import frontier as frontier
+from .policy.optimize import Optimum as Optimum
 from .policy.optimize import optimize as optimize
+from .report.demo import Demo as Demo
 from .report.demo import demo as demo
 from .report.folder import save as save
 from .report.pages import plot as plot
 from .report.stored import load as load
 from .studies.prepare import prepare as prepare
+from .studies.result import Result as Result
+from .studies.settings import Settings as Settings
+from .studies.study import Study as Study
 
 __version__: str
