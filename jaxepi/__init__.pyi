@@ -46,9 +46,9 @@ from .policy.optimize import Optimum as Optimum
 from .policy.optimize import optimize as optimize
 from .report.demo import Demo as Demo
 from .report.demo import demo as demo
-from .report.folder import save as save
-from .report.pages import plot as plot
-from .report.stored import load as load
+from .report.load import load as load
+from .report.render import plot as plot
+from .report.save import save as save
 from .studies.prepare import prepare as prepare
 from .studies.result import Result as Result
 from .studies.settings import Settings as Settings

@@ -1,1 +1,5 @@
-"""Parse, call the library, print."""
+"""Parse, call the library, print.
+
+In order: `terminal`, `options`, `parsing`, `tool`, `commands/`, `app`. Whatever needs JAX or pandas
+is imported inside a function, so that `--help` answers at once.
+"""

@@ -13,7 +13,8 @@ from jaxepi.core import progress
 if TYPE_CHECKING:
     import pandas as pd
 
-MOST_ROWS = 120
+MOST_ROWS, ROWS_OF_LONG_TABLE = 120, 20
+WIDTH_IN_FILES = 160
 SECONDS_BETWEEN_LINES = 10
 
 
@@ -26,7 +27,7 @@ def say(message: str, style: str | None = None) -> None:
 def show_table(table: "pd.DataFrame") -> None:
     from jaxepi.core.text import format_number
 
-    rows = MOST_ROWS if len(table) <= MOST_ROWS else 20
+    rows = MOST_ROWS if len(table) <= MOST_ROWS else ROWS_OF_LONG_TABLE
     print(table.to_string(index=False, max_rows=rows, float_format=format_number, na_rep=""))
 
 
@@ -39,7 +40,8 @@ def show_wrapped(title: str, columns: Sequence[str], rows: Sequence[Sequence[str
     table = Table(*headers, title=title, title_justify="left", title_style="bold", box=None)
     for row in rows:
         table.add_row(*row)
-    Console(markup=False, emoji=False, width=None if sys.stdout.isatty() else 160).print(table, "")
+    width = None if sys.stdout.isatty() else WIDTH_IN_FILES
+    Console(markup=False, emoji=False, width=width).print(table, "")
 
 
 @contextmanager

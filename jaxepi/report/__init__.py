@@ -1,1 +1,4 @@
-"""Figures, the HTML report and the output folder."""
+"""Figures, the HTML report and the output folder.
+
+In order: `charts`, `sections`, the pages in `models/` and `results/`, `render`, `save`, `load`.
+"""

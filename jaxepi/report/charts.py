@@ -3,6 +3,8 @@
 A figure has one panel, so that the report can lay figures out for any width of screen.
 """
 
+import io
+import math
 import textwrap
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
@@ -12,11 +14,12 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import FuncFormatter, ScalarFormatter
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -24,7 +27,8 @@ DASHES = ("-", "--", ":", "-.")
 MARKERS = "osD^vPX*<>h"
 DATA_COLOUR = "#777777"
 SIZE = (4.8, 3.2)
-LINE = 0.19  # inches
+LINE_HEIGHT = 0.19  # inches
+LEGEND_WIDTH, LEGEND_HANDLE_WIDTH = 66, 7  # characters
 
 _STYLE: Any = {
     "axes.prop_cycle": cycler(linestyle=DASHES) * cycler(color=COLOURS),
@@ -53,8 +57,6 @@ class Chart(Figure):
     """A figure that a notebook shows without pyplot."""
 
     def _repr_png_(self) -> bytes:
-        import io
-
         with style(), io.BytesIO() as image:
             self.savefig(image, format="png", dpi=110)
             return image.getvalue()
@@ -77,34 +79,48 @@ def chart(title: str, unit: str, xlabel: str = "", *, height: float = SIZE[1]) -
 
 def finish(axes: Axes) -> Figure:
     """Readable dates and numbers, and a legend below if there is more than one series."""
-    short_ticks = FuncFormatter(short_number), FuncFormatter(short_number)
-    for axis, formatter in zip((axes.xaxis, axes.yaxis), short_ticks, strict=True):
-        if isinstance(axis.get_major_locator(), AutoDateLocator):
-            locator = AutoDateLocator(minticks=3, maxticks=7)
-            axis.set_major_locator(locator)
-            axis.set_major_formatter(ConciseDateFormatter(locator, show_offset=True))
-        elif isinstance(axis.get_major_formatter(), mpl.ticker.ScalarFormatter):
-            axis.set_major_formatter(formatter)
-    figure: Any = axes.figure
-    handles, labels = axes.get_legend_handles_labels()
-    legend_rows = 0
-    if len(handles) > 1:
-        columns = max(1, min(len(labels), 66 // (max(map(len, labels)) + 7)))
-        figure.legend(handles, labels, loc="outside lower center", ncols=columns)
-        legend_rows = -(-len(labels) // columns)
-        figure.set_figheight(figure.get_figheight() + LINE * (legend_rows - 1))
-    if len(figure.axes) == 1 and axes.yaxis.get_major_formatter() is short_ticks[1]:
-        _set_margins(axes, legend_rows)
+    figure = axes.figure
+    assert isinstance(figure, Figure)
+    _format_ticks(axes.xaxis)
+    short_labels = _format_ticks(axes.yaxis)
+    legend_rows = _add_legend(figure, axes)
+    if len(figure.axes) == 1 and short_labels:  # a colour bar is a second pair of axes
+        _set_margins(figure, axes, legend_rows)
     return figure
 
 
-def _set_margins(axes: Axes, legend_rows: int) -> None:
-    """Where labels are short, margins can be reckoned, which halves the time to draw."""
-    figure: Any = axes.figure
+def _format_ticks(axis: Axis) -> bool:
+    """Shorten dates and numbers. Returns whether the labels are now those of `short_number`."""
+    if isinstance(axis.get_major_locator(), AutoDateLocator):
+        locator = AutoDateLocator(minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        axis.set_major_locator(locator)
+        formatter = ConciseDateFormatter(locator, show_offset=True)  # type: ignore[no-untyped-call]
+        axis.set_major_formatter(formatter)
+    elif isinstance(axis.get_major_formatter(), ScalarFormatter):
+        axis.set_major_formatter(FuncFormatter(short_number))
+        return True
+    return False
+
+
+def _add_legend(figure: Figure, axes: Axes) -> int:
+    """Put a legend below the axes if one is needed, and return its number of rows."""
+    handles, labels = axes.get_legend_handles_labels()
+    if len(handles) < 2:
+        return 0
+    entry_width = max(map(len, labels)) + LEGEND_HANDLE_WIDTH
+    columns = max(1, min(len(labels), LEGEND_WIDTH // entry_width))
+    figure.legend(handles, labels, loc="outside lower center", ncols=columns)
+    rows = math.ceil(len(labels) / columns)
+    figure.set_figheight(figure.get_figheight() + LINE_HEIGHT * (rows - 1))
+    return rows
+
+
+def _set_margins(figure: Figure, axes: Axes, legend_rows: int) -> None:
+    """Margins from the labels' lengths, in inches: twice as fast as constrained layout."""
     figure.set_layout_engine(None)
     width, height = figure.get_size_inches()
-    bottom = 0.5 + LINE * legend_rows + 0.08 * bool(legend_rows)
-    top = 0.2 + LINE * len(figure.get_suptitle().splitlines())
+    bottom = 0.5 + LINE_HEIGHT * legend_rows + 0.08 * bool(legend_rows)
+    top = 0.2 + LINE_HEIGHT * len(figure.get_suptitle().splitlines())
     figure.subplots_adjust(bottom=bottom / height, top=1 - top / height)
     # The height decides the ticks, and the ticks the left margin.
     digits = max(len(short_number(tick)) for tick in axes.yaxis.get_majorticklocs())
@@ -116,7 +132,8 @@ def lines(
     title: str, unit: str, series: Mapping[str, pd.Series], observed: pd.Series | None = None
 ) -> Figure:
     """Series over days or dates (their index), with the data as grey dots."""
-    axes = chart(title, unit, time_label(next(iter(series.values())).index))
+    first = next(iter(series.values()))
+    axes = chart(title, unit, time_label(first.index))
     if observed is not None:
         dots(axes, observed)
     for name, values in series.items():
@@ -125,13 +142,14 @@ def lines(
 
 
 def dots(axes: Axes, observed: pd.Series) -> None:
+    """Add the data to a chart."""
     known = observed.dropna()
     axes.plot(known.index, known.to_numpy(), ".", color=DATA_COLOUR, ms=2.5, ls="", label="data")
 
 
 def bars(title: str, unit: str, values: pd.Series | pd.DataFrame) -> Figure:
     """A horizontal bar for each row; for a table, a marker for each of its columns."""
-    axes = chart(title, "", unit, height=max(2.0, 1.2 + 0.2 * len(values)))
+    axes = chart(title, "", unit, height=height_for_rows(len(values)))
     rows = np.arange(len(values))
     if isinstance(values, pd.Series):
         axes.barh(rows, values.to_numpy(), color=COLOURS[0])
@@ -144,7 +162,12 @@ def bars(title: str, unit: str, values: pd.Series | pd.DataFrame) -> Figure:
     return finish(axes)
 
 
-def by_time(paths: pd.DataFrame) -> pd.DataFrame:
+def height_for_rows(count: int) -> float:
+    """The height, in inches, of a chart with a labelled row for each of `count` things."""
+    return max(2.0, 1.2 + 0.2 * count)
+
+
+def index_by_time(paths: pd.DataFrame) -> pd.DataFrame:
     """Rows of a paths table, indexed by date if they have one and else by day."""
     return paths.set_index("date" if "date" in paths else "day")
 
@@ -153,8 +176,9 @@ def time_label(index: pd.Index) -> str:
     return "" if isinstance(index, pd.DatetimeIndex) else "day"
 
 
-def short_number(value: float, position: Any = None) -> str:
+def short_number(value: float, position: int | None = None) -> str:
+    """A tick's label, such as 25k. Matplotlib also passes the tick's position."""
     for size, suffix in ((1e9, "bn"), (1e6, "m"), (1e3, "k")):
         if abs(value) >= size:
             return f"{value / size:.6g}{suffix}"
-    return f"{round(value, 12) + 0.0:.6g}"
+    return f"{round(value, 12) + 0.0:.6g}"  # adding zero drops the sign of -0.0

@@ -4,7 +4,7 @@ import dataclasses
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from jaxepi.models.bis.synthetic import synthetic_ages, synthetic_countries
 from jaxepi.policy.frontier import frontier
 from jaxepi.policy.optimize import optimize
 from jaxepi.studies.prepare import prepare
-from jaxepi.studies.result import Result
+from jaxepi.studies.result import FileContent, Result
 from jaxepi.studies.settings import checked_seed
 
 COUNTRY = "Synthetic Westland"
@@ -39,9 +39,10 @@ class Demo(Run):
     def headline(self) -> str:
         return f"A demo on synthetic data. {super().headline()}"
 
-    def files(self) -> Mapping[str, Any]:
+    def files(self) -> Mapping[str, FileContent]:
         summaries = {f"{kind}.csv": part.summary for kind, part in self.parts.items()}
-        return summaries | {f"synthetic/{name}.csv": table for name, table in self.data.items()}
+        inputs = {f"synthetic/{name}.csv": table for name, table in self.data.items()}
+        return summaries | inputs
 
 
 def demo(seed: int = 0) -> Demo:
@@ -54,12 +55,11 @@ def demo(seed: int = 0) -> Demo:
         advance(1)
         case = next(case for case in run.study.cases if case.country == COUNTRY)
         baseline = dataclasses.replace(run.study, cases=(case,))
-        effort: dict[str, Any] = {"hold": 7, "starts": 2}
         # Most of the wait is compiling, which threads can overlap.
         jobs: tuple[Callable[[], list[Result]], ...] = (
             lambda: _fit_and_forecast(data["daily"], seed),
-            lambda: [frontier(baseline, values_of_life=VALUES_OF_LIFE, **effort)],
-            lambda: [optimize(baseline, **effort)],
+            lambda: [frontier(baseline, values_of_life=VALUES_OF_LIFE, hold=7, starts=2)],
+            lambda: [optimize(baseline, hold=7, starts=2)],
         )
         parts: dict[str, Result] = {}
         for _, results in map_tasks(lambda job: job(), jobs):

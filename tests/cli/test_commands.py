@@ -1,3 +1,5 @@
+import importlib
+import inspect
 import json
 import os
 import subprocess
@@ -6,6 +8,7 @@ import sys
 import pandas as pd
 import pytest
 
+import jaxepi
 from jaxepi.cli.app import COMMANDS
 
 
@@ -83,3 +86,21 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, arguments, mes
     status, out, error = cli(*arguments, "--out", tmp_path / "out")
     assert (status, out) == (2, "") and message in error
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    ("name", "tool"),
+    [
+        ("fit", "calibrate"),
+        ("forecast", "sample"),
+        ("backtest", "backtest"),
+        ("optimize", "optimize"),
+        ("sweep", "sweep"),
+    ],
+)
+def test_a_command_has_the_defaults_of_its_tool(name, tool):
+    command = importlib.import_module(f"jaxepi.cli.commands.{name}").command
+    options = inspect.signature(command).parameters
+    arguments = inspect.signature(getattr(jaxepi, tool)).parameters
+    for shared in options.keys() & arguments.keys():
+        assert options[shared].default == arguments[shared].default, shared

@@ -1,13 +1,13 @@
 """`jaxepi backtest`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.declaring import given, option
-from jaxepi.cli.estimating import ESTIMATE, Drift, Free, Match, question
-from jaxepi.cli.tool import CHECKPOINT, tool
+from jaxepi.cli.options import ESTIMATE, named_option
+from jaxepi.cli.parsing import parse_drift, parse_free, parse_match
+from jaxepi.cli.tool import CHECKPOINT, tool_command
 
 _WHEN, _SCORES = "What to forecast", "Scoring"
 
@@ -21,40 +21,52 @@ _RIVALS = "A file or folder of hub forecasts; repeatable."
 _TRUTH = "What to score against. Default: the last version of --data."
 _BASELINE = "The rival that scores are divided by. Default: the one so named, else a flat forecast."
 
-Dates = Annotated[list[str] | None, option("--date", "DATE", _DATES, _WHEN)]
-Weeks = Annotated[int | None, option("--weeks", "N", "Weeks to forecast. Default: 4.", _WHEN)]
-Target = Annotated[str | None, option("--target", "SERIES", _TARGET, _WHEN)]
-Recalibrate = Annotated[bool, option("--recalibrate", None, _RECALIBRATE, _WHEN)]
-Rivals = Annotated[list[Path] | None, option("--rival", "PATH", _RIVALS, _SCORES)]
-Truth = Annotated[list[Path] | None, option("--truth", "PATH", _TRUTH, _SCORES)]
-Baseline = Annotated[str | None, option("--baseline", "NAME", _BASELINE, _SCORES)]
+Dates = Annotated[list[str] | None, named_option("--date", "DATE", _DATES, _WHEN)]
+Weeks = Annotated[int, named_option("--weeks", "N", "Weeks to forecast. Default: 4.", _WHEN)]
+Target = Annotated[str | None, named_option("--target", "SERIES", _TARGET, _WHEN)]
+Recalibrate = Annotated[bool, named_option("--recalibrate", None, _RECALIBRATE, _WHEN)]
+Rivals = Annotated[list[Path] | None, named_option("--rival", "PATH", _RIVALS, _SCORES)]
+Truth = Annotated[list[Path] | None, named_option("--truth", "PATH", _TRUTH, _SCORES)]
+Baseline = Annotated[str | None, named_option("--baseline", "NAME", _BASELINE, _SCORES)]
 Draws = Annotated[
-    int | None, option("--draws", "N", "Posterior draws on each date. Default: 500.", ESTIMATE)
+    int, named_option("--draws", "N", "Posterior draws on each date. Default: 500.", ESTIMATE)
 ]
 
 
-@tool("backtest")
+@tool_command("backtest")
 def command(
     model: str,
-    settings: dict[str, Any],
+    settings: "jaxepi.Settings",
     out: Path,
     *,
     dates: Dates = None,
-    weeks: Weeks = None,
+    weeks: Weeks = 4,
     target: Target = None,
     recalibrate: Recalibrate = False,
     rivals: Rivals = None,
     truth: Truth = None,
     baseline: Baseline = None,
-    free: Free = None,
-    match: Match = None,
-    drift: Drift = None,
-    draws: Draws = None,
+    free: options.Free = None,
+    match: options.Match = None,
+    drift: options.Drift = None,
+    draws: Draws = 500,
     scheduler: options.Scheduler = None,
-) -> Any:
+) -> "jaxepi.Backtest":
     """Make weekly hubverse forecasts from the data as known on each date, and score them."""
     return jaxepi.backtest(
-        model, dates=dates, target=target, recalibrate=recalibrate, rivals=rivals or None,
-        truth=truth or None, baseline=baseline, checkpoint=out / CHECKPOINT, scheduler=scheduler,
-        **given(weeks=weeks, draws=draws), **question(free, match, drift), **settings,
-    )  # fmt: skip
+        model,
+        dates=dates,
+        weeks=weeks,
+        target=target,
+        rivals=rivals or None,
+        truth=truth or None,
+        baseline=baseline,
+        recalibrate=recalibrate,
+        free=parse_free(free),
+        match=parse_match(match),
+        drift=parse_drift(drift),
+        draws=draws,
+        checkpoint=out / CHECKPOINT,
+        scheduler=scheduler,
+        **settings,
+    )

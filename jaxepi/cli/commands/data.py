@@ -2,16 +2,17 @@
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from jaxepi.cli import options, terminal
-from jaxepi.cli.tool import pairs
+from jaxepi.cli.parsing import parse_pairs
 from jaxepi.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
     from jaxepi.data.dataset import Dataset
+    from jaxepi.studies.settings import ReadingSettings
 
 app = typer.Typer(
     help="Tidy and check data files, or download the public ones.", no_args_is_help=True
@@ -39,8 +40,8 @@ Mirror = Annotated[
 ]
 
 
-@app.command()
-def tidy(
+@app.command("tidy")
+def tidy_command(
     files: Files = None,
     country: options.Country = None,
     until: options.Until = None,
@@ -57,18 +58,24 @@ def tidy(
 
     if show is not None and show not in TABLES:
         raise unknown_name("table", show, TABLES)
-    reading = {"date_order": date_order, "counts": counts, "decimal": decimal, "encoding": encoding}
+    reading: ReadingSettings = {
+        "date_order": date_order,
+        "counts": counts,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
     dataset = _read(files, country, until, column, reading)
     tables = {name: make(dataset) for name, make in TABLES.items() if show in (None, name)}
-    shown, *others = [name for name, table in tables.items() if len(table)] or list(tables)[:1]
+    with_rows = [name for name, table in tables.items() if len(table)]
+    shown, *others = with_rows or list(tables)[:1]
     write_csv(tables[shown], sys.stdout)
-    _remark(dataset)
+    _show_messages(dataset)
     if others:
         terminal.say(f"Note: There is more to see with --show {', --show '.join(others)}.", "dim")
 
 
-@app.command()
-def check(
+@app.command("check")
+def check_command(
     files: Files = None,
     country: options.Country = None,
     until: options.Until = None,
@@ -81,30 +88,36 @@ def check(
     """Describe coverage, gaps, corrections, backlogs and changes of cadence."""
     from jaxepi.data.check import check_data, in_words
 
-    reading = {"date_order": date_order, "counts": counts, "decimal": decimal, "encoding": encoding}
+    reading: ReadingSettings = {
+        "date_order": date_order,
+        "counts": counts,
+        "decimal": decimal,
+        "encoding": encoding,
+    }
     dataset = _read(files, country, until, column, reading)
     print(in_words(check_data(dataset), dataset))
-    _remark(dataset)
+    _show_messages(dataset)
 
 
-@app.command()
-def download(
+@app.command("download")
+def download_command(
     sources: Sources = None,
     refresh: Refresh = False,
     listing: Listing = False,
     mirror: Mirror = None,
 ) -> None:
     """Fetch the public sources into a cache, so that models run without --data."""
-    from jaxepi.data import download as fetching
+    from jaxepi.data.download import cache_folder, download
     from jaxepi.data.sources import chosen_sources
 
     for source in chosen_sources(sources):
         print(f"{source.name}: {source.about}\n  Terms: {source.terms}", flush=True)
-        for file in source.files if listing else ():
-            print(f"  {file.address}")
+        if listing:
+            for file in source.files:
+                print(f"  {file.address}")
     if not listing:
-        fetching.download(sources, refresh=refresh, mirror=mirror)
-        terminal.say(f"Saved in {fetching.cache_folder()}. Try: jaxepi run bis --country DE")
+        download(sources, refresh=refresh, mirror=mirror)
+        terminal.say(f"Saved in {cache_folder()}. Try: jaxepi run bis --country DE")
 
 
 def _read(
@@ -112,7 +125,7 @@ def _read(
     countries: list[str] | None,
     until: str | None,
     columns: list[str] | None,
-    reading: dict[str, Any],
+    reading: "ReadingSettings",
 ) -> "Dataset":
     from jaxepi.data.download import cached_sources
     from jaxepi.data.places import place_code
@@ -120,15 +133,15 @@ def _read(
 
     if not (sources := files or cached_sources()):
         raise InputError("Name a file or folder, or fetch the public sources: jaxepi data download")
-    chosen = pairs(columns, "--column")
-    dataset = read_data(sources, country=countries, until=until, columns=chosen, **reading)
+    reading["columns"] = parse_pairs(columns, "--column")
+    dataset = read_data(sources, country=countries, until=until, **reading)
     for country in countries or ():
         if dataset.countries and place_code(country) not in dataset.countries:
             terminal.say(f"Warning: The data have no series for {country}.", "yellow")
     return dataset
 
 
-def _remark(dataset: "Dataset") -> None:
+def _show_messages(dataset: "Dataset") -> None:
     sys.stdout.flush()
     for note in dataset.notes:
         terminal.say(f"Note: {note}", "dim")

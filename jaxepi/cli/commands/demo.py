@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.tool import deliver, get_ready
+from jaxepi.cli.tool import finish_command, start_command
 
 
 def command(
@@ -15,5 +15,5 @@ def command(
 ) -> None:
     """Fit, forecast, compare scenarios and optimise, on synthetic data. Needs no network."""
     out = out or Path("jaxepi-out", "demo")
-    get_ready(out, "demo", figures)
-    deliver(jaxepi.demo(seed or 0), out, not no_report, figures)
+    start_command(out, "demo", figures)
+    finish_command(jaxepi.demo(seed or 0), out, report=not no_report, figures=figures)

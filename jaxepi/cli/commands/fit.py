@@ -1,34 +1,43 @@
 """`jaxepi fit`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.declaring import given, option
-from jaxepi.cli.estimating import EFFORT, Drift, Free, Match, Starts, Steps, question
-from jaxepi.cli.tool import tool
+from jaxepi.cli.options import EFFORT, named_option
+from jaxepi.cli.parsing import parse_drift, parse_free, parse_match
+from jaxepi.cli.tool import tool_command
 
 Method = Annotated[
-    str | None,
-    option("--method", "gauss_newton|lbfgs", "The optimiser. Default: gauss_newton.", EFFORT),
+    str,
+    named_option("--method", "gauss_newton|lbfgs", "The optimiser. Default: gauss_newton.", EFFORT),
 ]
 
 
-@tool("fit")
+@tool_command("fit")
 def command(
     model: str,
-    settings: dict[str, Any],
+    settings: "jaxepi.Settings",
     out: Path,
     *,
-    free: Free = None,
-    match: Match = None,
-    drift: Drift = None,
-    starts: Starts = None,
-    steps: Steps = None,
-    method: Method = None,
+    free: options.Free = None,
+    match: options.Match = None,
+    drift: options.Drift = None,
+    starts: options.Starts = 32,
+    steps: options.Steps = None,
+    method: Method = "gauss_newton",
     scheduler: options.Scheduler = None,
-) -> Any:
+) -> "jaxepi.Fit":
     """Estimate a model's parameters from data, with standard errors."""
-    effort = given(starts=starts, steps=steps, method=method, scheduler=scheduler)
-    return jaxepi.calibrate(model, **question(free, match, drift), **effort, **settings)
+    return jaxepi.calibrate(
+        model,
+        free=parse_free(free),
+        match=parse_match(match),
+        drift=parse_drift(drift),
+        starts=starts,
+        steps=steps,
+        method=method,
+        scheduler=scheduler,
+        **settings,
+    )

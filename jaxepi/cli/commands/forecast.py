@@ -1,27 +1,27 @@
 """`jaxepi forecast`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.declaring import given, option
-from jaxepi.cli.estimating import EFFORT, ESTIMATE, Drift, Free, Match, Starts, Steps, question
-from jaxepi.cli.tool import pairs, tool
+from jaxepi.cli.options import EFFORT, ESTIMATE, named_option
+from jaxepi.cli.parsing import parse_drift, parse_free, parse_match, parse_pairs
+from jaxepi.cli.tool import tool_command
 
 Prior = Annotated[
     list[str] | None,
-    option(
+    named_option(
         "--prior", "NAME=DISTRIBUTION", "Such as `contacts=normal(3,0.5)`; repeatable.", ESTIMATE
     ),
 ]
-Output = Annotated[
+Outputs = Annotated[
     list[str] | None,
-    option("--output", "NAME", "A daily column to give bands for; repeatable.", ESTIMATE),
+    named_option("--output", "NAME", "A daily column to give bands for; repeatable.", ESTIMATE),
 ]
 Method = Annotated[
-    str | None,
-    option(
+    str,
+    named_option(
         "--method",
         "NAME",
         "nuts, ensemble, laplace or prior. Default: what suits the model and data.",
@@ -30,33 +30,33 @@ Method = Annotated[
 ]
 Draws = Annotated[
     int | None,
-    option("--draws", "N", "Of all chains together. Default: until they have mixed.", EFFORT),
+    named_option("--draws", "N", "Of all chains together. Default: until they have mixed.", EFFORT),
 ]
-Chains = Annotated[int | None, option("--chains", "N", "Default: 4.", EFFORT)]
+Chains = Annotated[int, named_option("--chains", "N", "Default: 4.", EFFORT)]
 Warmup = Annotated[
-    int | None, option("--warmup", "N", "Transitions that tune each chain. Default: 500.", EFFORT)
+    int, named_option("--warmup", "N", "Transitions that tune each chain. Default: 500.", EFFORT)
 ]
 
 
-@tool("forecast")
+@tool_command("forecast")
 def command(
     model: str,
-    settings: dict[str, Any],
+    settings: "jaxepi.Settings",
     out: Path,
     *,
-    free: Free = None,
-    match: Match = None,
-    drift: Drift = None,
+    free: options.Free = None,
+    match: options.Match = None,
+    drift: options.Drift = None,
     prior: Prior = None,
-    output: Output = None,
-    method: Method = None,
+    output: Outputs = None,
+    method: Method = "auto",
     draws: Draws = None,
-    chains: Chains = None,
-    warmup: Warmup = None,
-    starts: Starts = None,
-    steps: Steps = None,
+    chains: Chains = 4,
+    warmup: Warmup = 500,
+    starts: options.Starts = 32,
+    steps: options.Steps = None,
     scheduler: options.Scheduler = None,
-) -> Any:
+) -> "jaxepi.Forecast":
     """Give a model's outputs bands, from the posterior or from priors.
 
     With data, --days counts from the last report.
@@ -67,10 +67,22 @@ def command(
     days = settings.pop("days", None)
     study = jaxepi.prepare(model, **settings)
     check_request(study.model, output, days)  # before the sampling, which may take minutes
-    effort = given(method=method, draws=draws, chains=chains, warmup=warmup, starts=starts)
-    effort |= given(steps=steps, scheduler=scheduler, priors=pairs(prior, "--prior"))
-    asked = Question(**question(free, match, drift)).continuing(settings.get("fit"))
+    priors = parse_pairs(prior, "--prior")
+    # A study does not remember the fit that it continues, so its choices are passed on here.
+    asked = Question(free=parse_free(free), match=parse_match(match), drift=parse_drift(drift))
+    asked = asked.continuing(settings.get("fit"))
     posterior = jaxepi.sample(
-        study, free=asked.free, match=asked.match, drift=asked.drift, **effort
+        study,
+        free=asked.free,
+        match=asked.match,
+        drift=asked.drift,
+        priors=priors,
+        method=method,
+        draws=draws,
+        chains=chains,
+        warmup=warmup,
+        starts=starts,
+        steps=steps,
+        scheduler=scheduler,
     )
     return posterior.predict(days, outputs=output)

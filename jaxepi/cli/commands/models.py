@@ -14,8 +14,8 @@ def command(model: Name = None) -> None:
     from jaxepi.models import catalog
 
     if model is None:
-        listed = [(name, entry.about) for name, entry in catalog.MODELS.items()]
-        terminal.show_wrapped("Models", ("name", "what it is for"), listed)
+        models = [(name, entry.about) for name, entry in catalog.MODELS.items()]
+        terminal.show_wrapped("Models", ("name", "what it is for"), models)
         return
     from jaxepi.studies.reference import reference_tables
 

@@ -1,36 +1,42 @@
 """`jaxepi optimize`."""
 # ruff: noqa: E501
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import jaxepi
-from jaxepi.cli.declaring import listed, option
-from jaxepi.cli.tool import pairs, tool
+from jaxepi.cli.options import EFFORT, named_option
+from jaxepi.cli.parsing import parse_pairs, split_commas
+from jaxepi.cli.tool import tool_command
 from jaxepi.core.errors import InputError
 
-_PROBLEM, _UNCERTAINTY, _EFFORT = "What to choose", "Under uncertainty", "Effort"
+_PROBLEM, _UNCERTAINTY = "What to choose", "Under uncertainty"
 
 # fmt: off
-Over = Annotated[list[str] | None, option("--over", "NAME", "A parameter or daily path to choose; repeatable. Default: the model's.", _PROBLEM)]
-Minimize = Annotated[list[str] | None, option("--minimize", "COLUMN", "A summary column, or COLUMN=WEIGHT; repeatable. Default: the model's.", _PROBLEM)]
-Limit = Annotated[list[str] | None, option("--limit", "COLUMN=MOST", "A cap on a summary column, or COLUMN=LEAST:MOST, besides the model's own; repeatable. `none` drops the model's.", _PROBLEM)]
-Bounds = Annotated[list[str] | None, option("--bounds", "NAME=LOW:HIGH", "Where a chosen parameter may lie; repeatable.", _PROBLEM)]
-Hold = Annotated[int, option("--hold", "DAYS", "Change a daily path only this often.", _PROBLEM)]
-Frontier = Annotated[bool, option("--frontier", None, "Trace lives against output as the value of a life varies.", _PROBLEM)]
-Values = Annotated[str | None, option("--values-of-life", "A,B,…", "The points of the frontier.", _PROBLEM)]
-Draws = Annotated[Path | None, option("--draws", "DIR", "Optimise over the draws in this output of `jaxepi forecast`.", _UNCERTAINTY)]
-Cvar = Annotated[float | None, option("--cvar", "LEVEL", "Minimise the mean loss beyond this quantile, such as 0.9.", _UNCERTAINTY)]
-Chance = Annotated[float | None, option("--chance", "SHARE", "Keep the limits in this share of draws. Default: 0.95.", _UNCERTAINTY)]
-Starts = Annotated[int | None, option("--starts", "N", "Starts that follow gradients. Default: by the cost of a run.", _EFFORT)]
-Steps = Annotated[int | None, option("--steps", "N", "Gradient steps from each; 0 searches the exact model alone.", _EFFORT)]
+Over = Annotated[list[str] | None, named_option("--over", "NAME", "A parameter or daily path to choose; repeatable. Default: the model's.", _PROBLEM)]
+Minimize = Annotated[list[str] | None, named_option("--minimize", "COLUMN", "A summary column, or COLUMN=WEIGHT; repeatable. Default: the model's.", _PROBLEM)]
+Limit = Annotated[list[str] | None, named_option("--limit", "COLUMN=MOST", "A cap on a summary column, or COLUMN=LEAST:MOST, besides the model's own; repeatable. `none` drops the model's.", _PROBLEM)]
+Bounds = Annotated[list[str] | None, named_option("--bounds", "NAME=LOW:HIGH", "Where a chosen parameter may lie; repeatable.", _PROBLEM)]
+Hold = Annotated[int, named_option("--hold", "DAYS", "Change a daily path only this often.", _PROBLEM)]
+TraceFrontier = Annotated[bool, named_option("--frontier", None, "Trace lives against output as the value of a life varies.", _PROBLEM)]
+ValuesOfLife = Annotated[str | None, named_option("--values-of-life", "A,B,…", "The points of the frontier.", _PROBLEM)]
+Draws = Annotated[Path | None, named_option("--draws", "DIR", "Optimise over the draws in this output of `jaxepi forecast`.", _UNCERTAINTY)]
+Cvar = Annotated[float | None, named_option("--cvar", "LEVEL", "Minimise the mean loss beyond this quantile, such as 0.9.", _UNCERTAINTY)]
+Chance = Annotated[float | None, named_option("--chance", "SHARE", "Keep the limits in this share of draws. Default: 0.95.", _UNCERTAINTY)]
+Starts = Annotated[int | None, named_option("--starts", "N", "Starts that follow gradients. Default: by the cost of a run.", EFFORT)]
+Steps = Annotated[int | None, named_option("--steps", "N", "Gradient steps from each; 0 searches the exact model alone.", EFFORT)]
 # fmt: on
 
 
-@tool(lambda given: "frontier" if given["frontier"] or given["values_of_life"] else "optimum")
+def _result_kind(given: Mapping[str, object]) -> str:
+    return "frontier" if given["frontier"] or given["values_of_life"] else "optimum"
+
+
+@tool_command(_result_kind)
 def command(
     model: str,
-    settings: dict[str, Any],
+    settings: "jaxepi.Settings",
     out: Path,
     *,
     over: Over = None,
@@ -38,37 +44,64 @@ def command(
     limit: Limit = None,
     bounds: Bounds = None,
     hold: Hold = 1,
-    frontier: Frontier = False,
-    values_of_life: Values = None,
+    frontier: TraceFrontier = False,
+    values_of_life: ValuesOfLife = None,
     draws: Draws = None,
     cvar: Cvar = None,
     chance: Chance = None,
     starts: Starts = None,
     steps: Steps = None,
-) -> Any:
+) -> "jaxepi.Optimum | jaxepi.Frontier":
     """Find the policy with the least loss that keeps the limits."""
     tracing = frontier or values_of_life
     if tracing and (draws or cvar is not None or chance is not None):
         raise InputError("--frontier works on one set of parameters. Leave out --draws.")
     study = jaxepi.prepare(model, **settings)
-    own_limits = {} if "none" in (limit or []) else study.model.defaults().limits
-    task: dict[str, Any] = {
-        "over": listed(over),
-        "minimize": pairs([n if "=" in n else f"{n}=1" for n in listed(minimize)], "--minimize")
-        or None,
-        "limits": {**own_limits, **pairs([n for n in limit or [] if n != "none"], "--limit")},
-        "bounds": pairs(bounds, "--bounds"),
-        "hold": hold,
-        "starts": starts,
-        "steps": steps,
-    }
+    chosen = split_commas(over)
+    weights = _parse_weights(minimize)
+    limits = _parse_limits(limit or [], study.model.defaults().limits)
+    ranges = parse_pairs(bounds, "--bounds")
     if tracing:
-        return jaxepi.frontier(study, values_of_life=_numbers(values_of_life), **task)
-    saved = None if draws is None else jaxepi.load(draws)
-    return jaxepi.optimize(study, draws=saved, cvar=cvar, chance=chance, **task)
+        return jaxepi.frontier(
+            study,
+            values_of_life=_parse_values_of_life(values_of_life),
+            over=chosen,
+            minimize=weights,
+            limits=limits,
+            bounds=ranges,
+            hold=hold,
+            starts=starts,
+            steps=steps,
+        )
+    return jaxepi.optimize(
+        study,
+        over=chosen,
+        minimize=weights,
+        limits=limits,
+        bounds=ranges,
+        hold=hold,
+        draws=None if draws is None else jaxepi.load(draws),
+        cvar=cvar,
+        chance=chance,
+        starts=starts,
+        steps=steps,
+    )
 
 
-def _numbers(text: str | None) -> list[float] | None:
+def _parse_weights(texts: list[str] | None) -> dict[str, str] | None:
+    """The weight of each column in the objective: 1, unless it is given."""
+    terms = [term if "=" in term else f"{term}=1" for term in split_commas(texts)]
+    return parse_pairs(terms, "--minimize") or None
+
+
+def _parse_limits(texts: list[str], defaults: Mapping[str, float]) -> dict[str, float | str]:
+    """The model's own limits, unless `none` is among the texts, and then the user's."""
+    kept = {} if "none" in texts else defaults
+    given = parse_pairs([text for text in texts if text != "none"], "--limit")
+    return {**kept, **given}
+
+
+def _parse_values_of_life(text: str | None) -> list[float] | None:
     try:
         return None if text is None else [float(part) for part in text.split(",")]
     except ValueError:

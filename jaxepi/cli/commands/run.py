@@ -1,13 +1,12 @@
 """`jaxepi run`."""
 
 from pathlib import Path
-from typing import Any
 
 import jaxepi
-from jaxepi.cli.tool import tool
+from jaxepi.cli.tool import tool_command
 
 
-@tool("run")
-def command(model: str, settings: dict[str, Any], out: Path) -> Any:
+@tool_command("run")
+def command(model: str, settings: "jaxepi.Settings", out: Path) -> "jaxepi.Run":
     """Simulate a model for each country and scenario."""
     return jaxepi.simulate(model, **settings)

@@ -2,39 +2,44 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.declaring import option
-from jaxepi.cli.tool import CHECKPOINT, tool
+from jaxepi.cli.options import named_option
+from jaxepi.cli.tool import CHECKPOINT, tool_command
 from jaxepi.core.errors import InputError
 
 _GRID = "A range first:last:count, or a list 0,7,14; repeatable. To sample: LOW:HIGH."
-Grid = Annotated[list[str] | None, option("--grid", "NAME=VALUES", _GRID)]
-Sample = Annotated[str | None, option("--sample", "sobol|lhs", "Sample in place of a full grid.")]
-Samples = Annotated[int, option("--samples", "N", "Points to sample. Default: 1024.")]
-Table = Annotated[Path | None, option("--table", "FILE", "A row per scenario to run.")]
-Draws = Annotated[Path | None, option("--draws", "DIR", "Run the draws of `jaxepi forecast`.")]
-Paths = Annotated[bool, option("--paths", None, "Keep daily paths too.")]
-Parquet = Annotated[bool, option("--parquet", None, "Write Parquet in place of CSV.")]
-ChunkSize = Annotated[int | None, option("--chunk-size", "N", "Runs in one task.")]
-Workers = Annotated[int | None, option("--workers", "N", "Threads. Default: one per core.")]
-Elasticities = Annotated[bool, option("--elasticities", None, "Elasticities, not a sweep.")]
-Sobol = Annotated[bool, option("--sobol-indices", None, "Sobol indices, not a sweep.")]
+Grid = Annotated[list[str] | None, named_option("--grid", "NAME=VALUES", _GRID)]
+Sample = Annotated[
+    str | None, named_option("--sample", "sobol|lhs", "Sample in place of a full grid.")
+]
+Samples = Annotated[int, named_option("--samples", "N", "Points to sample. Default: 1024.")]
+Table = Annotated[Path | None, named_option("--table", "FILE", "A row per scenario to run.")]
+Draws = Annotated[
+    Path | None, named_option("--draws", "DIR", "Run the draws of `jaxepi forecast`.")
+]
+Paths = Annotated[bool, named_option("--paths", None, "Keep daily paths too.")]
+Parquet = Annotated[bool, named_option("--parquet", None, "Write Parquet in place of CSV.")]
+ChunkSize = Annotated[int | None, named_option("--chunk-size", "N", "Runs in one task.")]
+Workers = Annotated[int | None, named_option("--workers", "N", "Threads. Default: one per core.")]
+Elasticities = Annotated[bool, named_option("--elasticities", None, "Elasticities, not a sweep.")]
+Sobol = Annotated[bool, named_option("--sobol-indices", None, "Sobol indices, not a sweep.")]
 Outputs = Annotated[
-    list[str] | None, option("--output", "NAME", "The figure for either of these; repeatable.")
+    list[str] | None,
+    named_option("--output", "NAME", "The figure for either of these; repeatable."),
 ]
 
 
-def _kind(given: Mapping[str, Any]) -> str:
+def _result_kind(given: Mapping[str, object]) -> str:
     return "sensitivity" if given["elasticities"] or given["sobol_indices"] else "sweep"
 
 
-@tool(_kind)
+@tool_command(_result_kind)
 def command(
     model: str,
-    settings: dict[str, Any],
+    settings: "jaxepi.Settings",
     out: Path,
     *,
     grid: Grid = None,
@@ -50,24 +55,43 @@ def command(
     elasticities: Elasticities = False,
     sobol_indices: Sobol = False,
     output: Outputs = None,
-) -> Any:
+) -> "jaxepi.Sweep | jaxepi.Sensitivity":
     """Run a model over many parameter values, or find which parameters matter."""
-    values = _grid(grid or [], ranges=bool(sample or sobol_indices))
-    where: dict[str, Any] = {"samples": samples, "workers": workers, "scheduler": scheduler}
+    values = _parse_grid(grid or [], ranges=bool(sample or sobol_indices))
     if elasticities:
         if values or sobol_indices:
             raise InputError("--elasticities covers every parameter at one point. Give it alone.")
         return jaxepi.elasticities(model, output, **settings)
     if sobol_indices:
-        return jaxepi.sobol_indices(model, values, outputs=output, **where, **settings)
+        return jaxepi.sobol_indices(
+            model,
+            values,
+            outputs=output,
+            samples=samples,
+            workers=workers,
+            scheduler=scheduler,
+            **settings,
+        )
+    saved = None if draws is None else jaxepi.load(draws)
     return jaxepi.sweep(
-        model, values, sample=sample, table=table, draws=draws and jaxepi.load(draws),
-        paths=paths, parquet=parquet, checkpoint=out / CHECKPOINT, chunk_size=chunk_size,
-        **where, **settings,
-    )  # fmt: skip
+        model,
+        values,
+        sample=sample,
+        samples=samples,
+        table=table,
+        draws=saved,
+        paths=paths,
+        parquet=parquet,
+        checkpoint=out / CHECKPOINT,
+        chunk_size=chunk_size,
+        workers=workers,
+        scheduler=scheduler,
+        **settings,
+    )
 
 
-def _grid(texts: list[str], ranges: bool) -> dict[str, str | None]:
+def _parse_grid(texts: list[str], ranges: bool) -> dict[str, str | None]:
+    """Each parameter's values, still as text. Only `ranges` may be LOW:HIGH, or left out."""
     grid: dict[str, str | None] = {}
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))

@@ -4,14 +4,12 @@ import dataclasses
 from collections.abc import Iterator
 
 from jaxepi.batch.simulate import Run
-from jaxepi.report.pages import Section
-from jaxepi.report.results.run import details, overview
+from jaxepi.report.sections import Section, daily_sections, summary_sections
 
 DAYS_AFTER = 30
 
 
 def sections(run: Run) -> Iterator[Section]:
-    assert run.paths is not None
     over = run.paths["day"] > run.summary["epidemic_days"].max() + DAYS_AFTER
-    yield from overview(run)
-    yield from details(dataclasses.replace(run, paths=run.paths[~over]))
+    yield from summary_sections(run)
+    yield from daily_sections(dataclasses.replace(run, paths=run.paths[~over]))

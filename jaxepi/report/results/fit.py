@@ -10,14 +10,13 @@ from jaxepi.core.case import Case
 from jaxepi.inference.calibrate import Fit
 from jaxepi.inference.solve import of_country
 from jaxepi.report import charts
-from jaxepi.report.pages import Section
-from jaxepi.report.results.run import MOST_LINES, by_country, caption, compare
+from jaxepi.report.sections import MOST_LINES, Section, caption, cases_by_country, output_figures
 
 MOST_DETAILED = 3
 
 
 def sections(fit: Fit) -> Iterator[Section]:
-    countries = by_country(fit.study.cases)
+    countries = cases_by_country(fit.study.cases)
     scores = fit.summary.dropna(subset="r2").set_index("country")["r2"]
     if len(scores) > 1:
         figure = charts.bars("How well the model fits", "R²", scores.sort_values(ascending=False))
@@ -27,21 +26,22 @@ def sections(fit: Fit) -> Iterator[Section]:
         if fitted.empty:
             continue
         detailed = len(countries) <= MOST_DETAILED
-        yield _country(fit, cases[0], fitted, detailed)
+        yield _country_section(fit, cases[0], fitted, detailed)
         if detailed and fit.paths is not None:
             paths = {case.scenario_name: rows_of(fit.paths, case) for case in cases[:MOST_LINES]}
             title = f"{country}: the fitted model" if country else "The fitted model"
-            yield Section(title, figures=compare(cases[0].model, paths), folded=True)
+            yield Section(title, figures=output_figures(cases[0].model, paths), folded=True)
 
 
-def _country(fit: Fit, case: Case, fitted: pd.DataFrame, detailed: bool) -> Section:
+def _country_section(fit: Fit, case: Case, fitted: pd.DataFrame, detailed: bool) -> Section:
     figures = []
     for series, rows in fitted.groupby("series", sort=False):
         output = fit.options["match"].get(series, {}).get("output", series)
-        unit = caption(case.baseline, output, daily=True)[1]
-        figures.append(_against_data(str(series), unit, charts.by_time(rows)))
+        unit = caption(case.baseline, output, daily=True).unit
+        days = charts.index_by_time(rows)
+        figures.append(_against_data(str(series), unit, days))
         if detailed:
-            figures.append(_errors(str(series), unit, charts.by_time(rows)))
+            figures.append(_residuals(str(series), unit, days))
     estimates = of_country(fit.estimates, case.country).drop(columns=["country", "at_bound"])
     return Section(
         case.country or "Estimates",
@@ -60,9 +60,9 @@ def _against_data(series: str, unit: str, rows: pd.DataFrame) -> Figure:
     return charts.lines(f"The fit to {series}", unit, lines, rows["observed"])
 
 
-def _errors(series: str, unit: str, rows: pd.DataFrame) -> Figure:
-    errors = rows["observed_mean"] - rows["fitted"]
+def _residuals(series: str, unit: str, rows: pd.DataFrame) -> Figure:
+    residuals = rows["observed_mean"] - rows["fitted"]
     axes = charts.chart(f"Data minus model, {series}", unit, charts.time_label(rows.index))
     axes.axhline(0, color=charts.DATA_COLOUR, lw=0.8)
-    axes.plot(errors.index, errors.to_numpy())
+    axes.plot(residuals.index, residuals.to_numpy())
     return charts.finish(axes)

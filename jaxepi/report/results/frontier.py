@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 from matplotlib.figure import Figure
 
 from jaxepi.batch.simulate import rows_of
@@ -13,9 +14,8 @@ from jaxepi.core.text import format_number
 from jaxepi.policy.comparison import OPTIMIZED
 from jaxepi.policy.frontier import Frontier
 from jaxepi.report import charts
-from jaxepi.report.pages import Section
 from jaxepi.report.results import optimum
-from jaxepi.report.results.run import caption
+from jaxepi.report.sections import Section, caption
 from jaxepi.studies.result import OK
 
 POLICIES_SHOWN = 3
@@ -23,31 +23,32 @@ CROWDED = 0.07  # points closer than this share of the axes have one label betwe
 
 
 def sections(frontier: Frontier) -> Iterator[Section]:
-    assert frontier.paths is not None
     cases, options = frontier.study.cases, frontier.options
+    lives, output = options["lives"], options["output"]
     names = optimum.chosen_names(options["over"])
     for case in cases:
-        lead, folded = (f"{case.title}: " if len(cases) > 1 else ""), len(cases) > 2
+        lead = f"{case.title}: " if len(cases) > 1 else ""
+        folded = len(cases) > 2
         rows = rows_of(frontier.summary[frontier.summary["status"] == OK], case)
+        optimized = rows[rows["policy"] == OPTIMIZED]
         curves = [
-            _curve(case.model, title, shown, options["lives"], options["output"])
-            for title, shown in (
-                ("Lives against output", rows),
-                ("The frontier alone", rows[rows["policy"] == OPTIMIZED]),
-            )
+            _curve(case.model, "Lives against output", rows, lives, output),
+            _curve(case.model, "The frontier alone", optimized, lives, output),
         ]
         text = "Each point is the best policy found at the value of a life written beside it."
         yield Section(f"{lead}Lives against output", text, curves, folded=folded)
-        paths = optimum.until_quiet(_some_policies(rows_of(frontier.paths, case)))
-        figures = optimum.chosen_paths(case.model, names, paths)
-        figures += optimum.consequences(case, names, paths, options["limits"])
+        policies = _some_policies(rows_of(frontier.paths, case))
+        paths = optimum.trim_quiet_end(policies)
+        figures = optimum.policy_figures(case.model, names, paths)
+        figures += optimum.outcome_figures(case, names, paths, options["limits"])
         yield Section(f"{lead}Along the frontier", figures=figures, folded=folded)
 
 
 def _curve(model: Model, title: str, rows: pd.DataFrame, lives: str, output: str) -> Figure:
-    across, up = ("{} ({})".format(*caption(model, column)) for column in (output, lives))
-    axes = charts.chart(title, up, across)
-    own, best = (rows[rows["policy"] == policy] for policy in (BASELINE, OPTIMIZED))
+    across, up = caption(model, output), caption(model, lives)
+    axes = charts.chart(title, f"{up.title} ({up.unit})", f"{across.title} ({across.unit})")
+    own = rows[rows["policy"] == BASELINE]
+    best = rows[rows["policy"] == OPTIMIZED]
     if len(own):
         axes.plot(own[output], own[lives], marker="s", ms=4, ls=":", label=BASELINE)
     axes.plot(
@@ -61,14 +62,17 @@ def _curve(model: Model, title: str, rows: pd.DataFrame, lives: str, output: str
     )
     axes.margins(0.12)
     spans = np.ptp([axes.get_xlim(), axes.get_ylim()], axis=1)
-    for group in _neighbours(best, best[[output, lives]].to_numpy() / spans):
-        ends = dict.fromkeys(map(format_number, group["value_of_life"].iloc[[0, -1]]))
+    places = best[[output, lives]].to_numpy() / spans
+    for group in _neighbours(best, places):
+        low, high = map(format_number, group["value_of_life"].iloc[[0, -1]])
+        label = low if low == high else f"{low}–{high}"
         place = group[output].iloc[0], group[lives].iloc[0]
-        axes.annotate("–".join(ends), place, (5, 4), textcoords="offset points", size=8)
+        axes.annotate(label, place, (5, 4), textcoords="offset points", size=8)
     return charts.finish(axes)
 
 
-def _neighbours(rows: pd.DataFrame, places: np.ndarray) -> Iterator[pd.DataFrame]:
+def _neighbours(rows: pd.DataFrame, places: Float[np.ndarray, "point 2"]) -> Iterator[pd.DataFrame]:
+    """Runs of consecutive points that lie too close for a label each."""
     first = 0
     for position in range(1, len(rows) + 1):
         if position == len(rows) or np.hypot(*(places[position] - places[first])) > CROWDED:
@@ -77,6 +81,8 @@ def _neighbours(rows: pd.DataFrame, places: np.ndarray) -> Iterator[pd.DataFrame
 
 
 def _some_policies(paths: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The paths at a few values of a life, evenly spread along the frontier."""
     groups = list(paths[paths["policy"] == OPTIMIZED].groupby("value_of_life"))
     shown = np.unique(np.linspace(0, len(groups) - 1, POLICIES_SHOWN).astype(int))
-    return {f"life at {format_number(groups[i][0])}": groups[i][1] for i in shown}
+    chosen = [groups[position] for position in shown]
+    return {f"life at {format_number(value)}": days for value, days in chosen}

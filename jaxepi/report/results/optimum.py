@@ -1,7 +1,6 @@
 """The page of an optimum: before and after."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,55 +11,64 @@ from jaxepi.core.case import Case
 from jaxepi.core.entries import declaration_of, shape_of
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Output
+from jaxepi.core.records import Record
 from jaxepi.policy.comparison import entry_columns
 from jaxepi.policy.optimize import Optimum
 from jaxepi.report import charts
-from jaxepi.report.pages import Section
-from jaxepi.report.results.run import MOST_FIGURES, caption, compare
+from jaxepi.report.sections import MOST_FIGURES, Section, caption, output_figures
 
 MOST_PATH_FIGURES = 6
 
 
 def sections(optimum: Optimum) -> Iterator[Section]:
-    assert optimum.paths is not None
     cases = optimum.study.cases
     if len(cases) > 1:
         yield Section("All cases", figures=[_overview(optimum)])
     for case in cases:
-        lead, folded = (f"{case.title}: " if len(cases) > 1 else ""), len(cases) > 2
-        paths = until_quiet(dict(list(rows_of(optimum.paths, case).groupby("policy", sort=False))))
+        lead = f"{case.title}: " if len(cases) > 1 else ""
+        folded = len(cases) > 2
+        by_policy = rows_of(optimum.paths, case).groupby("policy", sort=False)
+        paths = trim_quiet_end(dict(list(by_policy)))
         names = chosen_names(optimum.options["over"])
-        figures = chosen_paths(case.model, names, paths)
+        figures = policy_figures(case.model, names, paths)
         tables = _chosen_constants(case.model, names, rows_of(optimum.summary, case))
         yield Section(f"{lead}The policy", figures=figures, tables=tables, folded=folded)
-        figures = consequences(case, names, paths, optimum.options["limits"])
+        figures = outcome_figures(case, names, paths, optimum.options["limits"])
         yield Section(f"{lead}Before and after", figures=figures, folded=folded)
         if optimum.scores is not None:
-            figures = _over_draws(case.model, rows_of(optimum.scores, case), optimum.options)
+            figures = _distribution_figures(
+                case.model, rows_of(optimum.scores, case), optimum.options
+            )
             yield Section(f"{lead}On unseen draws", figures=figures, folded=folded)
 
 
 def chosen_names(over: Sequence[str]) -> list[str]:
+    """The parameters that were chosen, in whole or in some entries."""
     return list(dict.fromkeys(name.partition("[")[0] for name in over))
 
 
-def chosen_paths(
+def policy_figures(
     model: Model, names: Sequence[str], paths: Mapping[str, pd.DataFrame]
 ) -> list[Figure]:
     """A figure for each entry of each chosen path, with a line per run."""
-    frames = {label: charts.by_time(frame) for label, frame in paths.items()}
+    frames = {label: charts.index_by_time(frame) for label, frame in paths.items()}
     figures = []
     for name in names:
-        columns = [c for c in _columns(model, name) if all(c in f for f in frames.values())]
+        columns = _columns(model, name)
+        for frame in frames.values():
+            columns = [column for column in columns if column in frame]
         for column in columns[:MOST_PATH_FIGURES]:
             series = {label: frame[column] for label, frame in frames.items()}
             unit = model.outputs().get(name, Output()).unit or declaration_of(model, name).unit
-            figures.append(charts.lines(caption(model, column)[0], unit, series))
+            figures.append(charts.lines(caption(model, column).title, unit, series))
     return figures
 
 
-def consequences(
-    case: Case, chosen: Sequence[str], paths: Mapping[str, pd.DataFrame], limits: Mapping[str, list]
+def outcome_figures(
+    case: Case,
+    chosen: Sequence[str],
+    paths: Mapping[str, pd.DataFrame],
+    limits: Mapping[str, Sequence[float | None]],
 ) -> list[Figure]:
     """The model's usual figures, and that of each limited peak with its limit drawn in."""
     first = next(iter(paths.values()))
@@ -70,23 +78,27 @@ def consequences(
         if name.startswith("peak_")
     }
     usual = case.model.defaults().plot or list(first.select_dtypes("float"))[:MOST_FIGURES]
+    limited = [name for name in capped if name in first]
     figures = []
-    for output in dict.fromkeys([*usual, *(name for name in capped if name in first)]):
-        for figure in (
-            compare(case.model, paths, case.observed, [output]) if output not in chosen else ()
-        ):
+    for output in dict.fromkeys([*usual, *limited]):
+        if output in chosen:
+            continue
+        for figure in output_figures(case.model, paths, case.observed, [output]):
             _draw_limits(figure.axes[0].axhline, capped.get(output, ()))
             figures.append(figure)
     return figures
 
 
-def until_quiet(paths: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
+def trim_quiet_end(paths: Mapping[str, pd.DataFrame]) -> dict[str, pd.DataFrame]:
     """The runs without a long end in which nothing changes."""
     last = 0
     for frame in paths.values():
-        changes = frame.select_dtypes("float").diff().diff().abs().gt(1e-9).any(axis=1)
+        # Second differences, so that a total that grows at a steady rate counts as quiet.
+        curvature = frame.select_dtypes("float").diff().diff()
+        changes = (curvature.abs() > 1e-9).any(axis=1)
         last = max(last, np.flatnonzero(changes).max(initial=0))
-    return {label: frame.iloc[: int(1.1 * last) + 10] for label, frame in paths.items()}
+    days = int(1.1 * last) + 10
+    return {label: frame.iloc[:days] for label, frame in paths.items()}
 
 
 def _overview(optimum: Optimum) -> Figure:
@@ -103,7 +115,8 @@ def _chosen_constants(model: Model, names: Sequence[str], rows: pd.DataFrame) ->
     return [table.reset_index()] if columns else []
 
 
-def _over_draws(model: Model, scores: pd.DataFrame, options: Mapping[str, dict]) -> list[Figure]:
+def _distribution_figures(model: Model, scores: pd.DataFrame, options: Record) -> list[Figure]:
+    """Each policy's empirical distribution function, for each objective and limited column."""
     figures = []
     for column in dict.fromkeys([*options["minimize"], *options["limits"]]):
         title, unit = caption(model, column)
@@ -116,7 +129,7 @@ def _over_draws(model: Model, scores: pd.DataFrame, options: Mapping[str, dict])
     return figures
 
 
-def _draw_limits(draw: Callable[..., Any], ends: Sequence[float | None]) -> None:
+def _draw_limits(draw: Callable[..., object], ends: Sequence[float | None]) -> None:
     for level in ends:
         if level is not None:
             draw(level, color=charts.DATA_COLOUR, ls=":", lw=1.2)

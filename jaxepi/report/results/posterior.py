@@ -11,7 +11,7 @@ from jaxepi.inference.draws import Draws
 from jaxepi.inference.posterior import Posterior
 from jaxepi.inference.solve import of_country
 from jaxepi.report import charts
-from jaxepi.report.pages import Section
+from jaxepi.report.sections import Section
 
 MOST_DETAILED = 3
 MOST_HISTOGRAMS = 14
@@ -23,10 +23,11 @@ MIXING = (
 
 
 def sections(posterior: Posterior) -> Iterator[Section]:
-    yield from parameters(posterior, histograms=len(posterior.countries) <= MOST_DETAILED)
+    yield from parameter_sections(posterior, histograms=len(posterior.countries) <= MOST_DETAILED)
 
 
-def parameters(posterior: Posterior, *, histograms: bool) -> Iterator[Section]:
+def parameter_sections(posterior: Posterior, *, histograms: bool) -> Iterator[Section]:
+    """Each country's estimates and, if they came from chains, the trace of the slowest."""
     for draws in posterior.countries:
         table = of_country(posterior.estimates, draws.country).drop(columns="country")
         table = table.dropna(axis=1, how="all").reset_index(drop=True)
@@ -34,7 +35,7 @@ def parameters(posterior: Posterior, *, histograms: bool) -> Iterator[Section]:
         figures = [_histogram(draws, position, row) for position, row in shown.iterrows()]
         chained = "ess" in table
         if chained and len(posterior.countries) <= MOST_DETAILED:
-            figures.append(_trace(draws, int(table["ess"].argmin())))
+            figures.append(_trace_plot(draws, int(table["ess"].argmin())))
         title = f"{draws.country}: parameters" if draws.country else "Parameters"
         folded = len(posterior.countries) > 1
         yield Section(title, MIXING if chained else "", figures, [table], folded)
@@ -47,7 +48,8 @@ def _histogram(draws: Draws, position: int, row: pd.Series) -> Figure:
     axes.hist(
         values, bins=30, range=ends, color=charts.COLOURS[0], label=draws.chains.method + " draws"
     )
-    limits, prior = axes.get_xlim(), (row["prior_low_95"], row["prior_high_95"])
+    limits = axes.get_xlim()  # a wide prior must not squeeze the draws
+    prior = row["prior_low_95"], row["prior_high_95"]
     axes.axvspan(
         *prior, color=charts.DATA_COLOUR, alpha=0.15, lw=0, zorder=0, label="95% of the prior"
     )
@@ -56,10 +58,11 @@ def _histogram(draws: Draws, position: int, row: pd.Series) -> Figure:
     return charts.finish(axes)
 
 
-def _trace(draws: Draws, position: int) -> Figure:
+def _trace_plot(draws: Draws, position: int) -> Figure:
     name = draws.space.entries[position]
     axes = charts.chart(f"The chains of {name}, the slowest to mix", name, "draw")
     for chain in draws.levels[..., position]:
-        shown = np.arange(0, len(chain), 1 + len(chain) // MOST_TRACED)
+        thinning = 1 + len(chain) // MOST_TRACED
+        shown = np.arange(0, len(chain), thinning)
         axes.plot(shown, chain[shown], lw=0.5, alpha=0.7)
     return charts.finish(axes)

@@ -2,21 +2,23 @@
 
 from collections.abc import Iterator
 
+import pandas as pd
+
 from jaxepi.batch.sensitivity import Sensitivity
 from jaxepi.batch.simulate import rows_of
 from jaxepi.report import charts
-from jaxepi.report.pages import Section
-from jaxepi.report.results.run import caption
+from jaxepi.report.sections import Section, caption
 
 
 def sections(result: Sensitivity) -> Iterator[Section]:
     for position, case in enumerate(result.study.cases):
         figures = []
         for output, rows in rows_of(result.brief(), case).groupby("output", sort=False):
-            title, rows = caption(case.model, str(output))[0], rows.set_index("parameter")
+            title = caption(case.model, str(output)).title
+            rows = rows.set_index("parameter")
             if result.measure == "elasticity":
                 figures.append(charts.bars(title, "% change for 1% more", rows["elasticity"]))
             else:
                 shares = {"alone": rows["first_order"], "with interactions": rows["total_order"]}
-                figures.append(charts.bars(title, "share of variance", rows[[]].assign(**shares)))
+                figures.append(charts.bars(title, "share of variance", pd.DataFrame(shares)))
         yield Section(case.title, figures=figures, folded=position > 1)

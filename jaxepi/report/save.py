@@ -1,4 +1,8 @@
-"""The output folder. Nothing in it changes until every new file is complete."""
+"""The output folder. Nothing in it changes until every new file is complete.
+
+Files are written to a staging folder and then renamed into place. `run.json` keeps their
+checksums, so that a later save replaces only what jaxepi wrote and nobody has edited.
+"""
 
 import importlib.metadata
 import itertools
@@ -10,26 +14,35 @@ import signal
 import tempfile
 import textwrap
 import threading
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
 from jaxepi import __version__
 from jaxepi.core.arguments import checksum
 from jaxepi.core.errors import InputError, unknown_name
-from jaxepi.core.records import check_version, jsonable, read_json
+from jaxepi.core.records import Record, check_version, jsonable, read_json
 from jaxepi.core.text import safe_name
 from jaxepi.data.safe_csv import write_csv
 from jaxepi.studies.config import RUN_RECORD
-from jaxepi.studies.result import Result
+from jaxepi.studies.result import FileContent, Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from jaxepi.report.sections import Section
 
 RUN_FORMAT, RUN_VERSION = "jaxepi-run", 1
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _USUAL_FILES = ("summary.csv", "paths.csv", "report.html")
 _PACKAGES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "numpy", "pandas")
+
+_Content: TypeAlias = "FileContent | Iterator[pd.DataFrame] | str"
+"""Also a table in chunks, or text."""
 
 
 def save(
@@ -40,10 +53,11 @@ def save(
     check_destination(out, result.kind, figures)
     try:
         out.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as staging:
-            checksums = _stage(result, Path(staging), report, figures)
-            _write(_record(result, checksums), Path(staging) / RUN_RECORD)
-            _publish(Path(staging), out, list(checksums))
+        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as temporary:
+            staging = Path(temporary)
+            checksums = _stage(result, staging, report, figures)
+            _write(_run_record(result, checksums), staging / RUN_RECORD)
+            _publish(staging, out, list(checksums))
     except OSError as error:
         raise InputError(
             f"Cannot write to {out}: {error.strerror}. Choose another --out."
@@ -69,38 +83,43 @@ def check_destination(out: Path, kind: str, figures: str | None = None) -> None:
     _refuse_foreign(out, _USUAL_FILES, earlier.get("files", {}))
 
 
-def _stage(result: Result, folder: Path, report: bool, figures: str | None) -> dict[str, str]:
-    files: dict[str, Any] = {**result.tables(), **result.files()}
-    if report or figures:
-        files |= _drawn(result, report, figures)
-    files = {name: content for name, content in files.items() if content is not None}
+def _stage(result: Result, folder: Path, report: bool, figure_format: str | None) -> dict[str, str]:
+    """Write every file but `run.json`, and return their checksums by name."""
+    files: dict[str, _Content | None] = {**result.tables(), **result.files()}
+    if report or figure_format:
+        from jaxepi.report import render  # Matplotlib is slow to import
+
+        sections = render.sections_of(result)
+        if report:
+            files["report.html"] = render.render_html(result, sections)
+        if figure_format:
+            files |= _figure_files(sections, figure_format)
+    checksums = {}
     for name, content in files.items():
-        _write(content, folder / name)
-    return {name: checksum(folder / name) for name in files}
+        if content is not None:
+            _write(content, folder / name)
+            checksums[name] = checksum(folder / name)
+    return checksums
 
 
-def _drawn(result: Result, report: bool, figure_format: str | None) -> dict[str, Any]:
-    from jaxepi.report import charts, html, pages
-
-    def saver(figure: Any) -> Any:
-        return charts.style()(figure.savefig)  # type: ignore[operator]
-
-    sections = pages.sections_of(result)
-    files: dict[str, Any] = {"report.html": html.render(result, sections)} if report else {}
-    titled = [(section.title, figure) for section in sections for figure in section.figures]
-    for position, (title, figure) in enumerate(titled if figure_format else [], 1):
-        titles = title, str(figure.get_label())
-        words = (textwrap.shorten(text, 44, placeholder="") for text in titles)
-        name = safe_name(" ".join(words)).lower()
-        files[f"figures/{position:02}_{name}.{figure_format}"] = saver(figure)
+def _figure_files(sections: "Sequence[Section]", figure_format: str) -> dict[str, FileContent]:
+    """A writer for each figure, named by its number, its section and its title."""
+    files: dict[str, FileContent] = {}
+    for section in sections:
+        for figure in section.figures:
+            titles = section.title, str(figure.get_label())
+            words = " ".join(textwrap.shorten(title, 44, placeholder="") for title in titles)
+            name = f"{len(files) + 1:02}_{safe_name(words).lower()}"
+            files[f"figures/{name}.{figure_format}"] = partial(_write_figure, figure)
     return files
 
 
-def _write(content: Any, path: Path) -> None:
+def _write(content: _Content, path: Path) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     if isinstance(content, pd.DataFrame | Iterator):
-        pieces = iter([content]) if isinstance(content, pd.DataFrame) else content
-        (_write_parquet if path.suffix == ".parquet" else _write_csv)(pieces, path)
+        chunks = iter([content]) if isinstance(content, pd.DataFrame) else content
+        write_table = _write_parquet if path.suffix == ".parquet" else _write_csv
+        write_table(chunks, path)
     elif callable(content):
         content(path)
     elif isinstance(content, str):
@@ -113,39 +132,46 @@ def _write(content: Any, path: Path) -> None:
         )
         path.write_text(text, encoding="utf-8")
     else:
-        text = json.dumps(_strict(jsonable(content)), indent=1, ensure_ascii=False)
+        text = json.dumps(_strict_json(jsonable(content)), indent=1, ensure_ascii=False)
         path.write_text(text + "\n", encoding="utf-8")
 
 
-def _write_csv(pieces: Iterator[pd.DataFrame], path: Path) -> None:
+def _write_figure(figure: "Figure", path: Path) -> None:
+    from jaxepi.report.charts import style
+
+    with style():
+        figure.savefig(path)
+
+
+def _write_csv(chunks: Iterator[pd.DataFrame], path: Path) -> None:
     with path.open("w", encoding="utf-8", newline="") as file:
-        for position, piece in enumerate(pieces):
-            write_csv(piece, file, header=position == 0)
+        for position, chunk in enumerate(chunks):
+            write_csv(chunk, file, header=position == 0)
 
 
-def _write_parquet(pieces: Iterator[pd.DataFrame], path: Path) -> None:
+def _write_parquet(chunks: Iterator[pd.DataFrame], path: Path) -> None:
     import pyarrow as pa
     import pyarrow.parquet
 
-    tables = (pa.Table.from_pandas(piece, preserve_index=False) for piece in pieces)
+    tables = (pa.Table.from_pandas(chunk, preserve_index=False) for chunk in chunks)
     first = next(tables)
     with pyarrow.parquet.ParquetWriter(path, first.schema) as writer:
         for table in itertools.chain([first], tables):
             writer.write_table(table.cast(first.schema))
 
 
-def _strict(value: Any) -> Any:
+def _strict_json(value: object) -> object:
     """JSON has no NaN or infinity: the first becomes null, the second text."""
     if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
+        return {key: _strict_json(item) for key, item in value.items()}
     if isinstance(value, list):
-        return [_strict(item) for item in value]
+        return [_strict_json(item) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         return None if math.isnan(value) else str(value)
     return value
 
 
-def _record(result: Result, checksums: Mapping[str, str]) -> dict[str, Any]:
+def _run_record(result: Result, checksums: Mapping[str, str]) -> Record:
     packages = {name: importlib.metadata.version(name) for name in _PACKAGES}
     return {
         "format": RUN_FORMAT,
@@ -163,10 +189,11 @@ def _record(result: Result, checksums: Mapping[str, str]) -> dict[str, Any]:
 
 
 def _publish(staging: Path, out: Path, names: list[str]) -> None:
+    """Move the staged files in, and remove those of the earlier result that they do not replace."""
     earlier = _earlier_record(out).get("files", {})
     _refuse_foreign(out, names, earlier)
     outdated = [name for name in earlier if name not in names and _is_ours(out, name, earlier)]
-    with _uninterrupted():
+    with _defer_signals():
         for name in [*names, RUN_RECORD]:
             (out / name).parent.mkdir(parents=True, exist_ok=True)
             os.replace(staging / name, out / name)
@@ -176,7 +203,8 @@ def _publish(staging: Path, out: Path, names: list[str]) -> None:
                 (out / name).parent.rmdir()
 
 
-def _earlier_record(out: Path) -> dict[str, Any]:
+def _earlier_record(out: Path) -> Record:
+    """The folder's `run.json`, or nothing if it has none."""
     path = out / RUN_RECORD
     if not path.exists():
         return {}
@@ -206,16 +234,15 @@ def _is_ours(out: Path, name: str, earlier: Mapping[str, str]) -> bool:
 
 
 @contextmanager
-def _uninterrupted() -> Iterator[None]:
+def _defer_signals() -> Iterator[None]:
     """Hold back Ctrl-C and `kill` for the few renames that swap the old files for the new."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
     held: list[int] = []
-    stops = (signal.SIGINT, signal.SIGTERM)
-    handlers = {
-        stop: signal.signal(stop, lambda number, frame: held.append(number)) for stop in stops
-    }
+    handlers = {}
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        handlers[stop] = signal.signal(stop, lambda number, frame: held.append(number))
     try:
         yield
     finally:

@@ -5,7 +5,7 @@ import pytest
 
 import jaxepi
 from jaxepi import InputError
-from jaxepi.report import folder
+from jaxepi.report import save
 from tests.toy import Decay
 
 
@@ -54,7 +54,7 @@ def test_an_interrupted_save_leaves_the_earlier_result(run, tmp_path, monkeypatc
     def stop(*arguments):
         raise fault
 
-    monkeypatch.setattr(folder, "_record", stop)
+    monkeypatch.setattr(save, "_run_record", stop)
     with pytest.raises((KeyboardInterrupt, InputError)):
         run.save(tmp_path, report=False)
     assert contents(tmp_path) == before
