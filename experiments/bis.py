@@ -114,7 +114,7 @@ def figures_6_to_8(run: jaxepi.Run) -> Panels:
         for (left, right), country in zip(("ab", "cd"), countries, strict=True):
             report = report_figures(run, country, scenario)
             if scenario == "third-wave":
-                compared = (scenario, "baseline")
+                compared = ("baseline", scenario)
                 rates = {name: daily(run, country, name)["infection_rate"] for name in compared}
                 cause = plotting.lines(f"{country}: Infection rate", "per day", rates)
             else:

@@ -9,6 +9,7 @@ from pathlib import Path
 import pandas as pd
 import plotting
 from matplotlib.figure import Figure
+from matplotlib.ticker import EngFormatter
 
 import jaxepi
 
@@ -92,7 +93,8 @@ def draw(paths: pd.DataFrame, number: int, solid: str, dashed: str | None) -> Fi
                 label = column.rpartition("_")[2] if scenario == solid else None
                 axes.plot(days["day"], days[column], color=f"C{position}", ls=dashes, label=label)
         axes.set(title=title, xlabel="day")
-        axes.yaxis.set_major_formatter(plotting.short_number)
+        if title.endswith("people"):
+            axes.yaxis.set_major_formatter(EngFormatter(sep=""))  # 25000 as 25k
     figure.axes[0].legend()
     return figure
 

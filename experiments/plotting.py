@@ -7,10 +7,8 @@ import matplotlib as mpl
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import EngFormatter
 
 DATA_COLOUR = "#777777"
-short_number = EngFormatter(sep="")  # 25000 as 25k
 
 
 def style() -> AbstractContextManager[None]:
