@@ -4,13 +4,17 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
 
 import jax
 
 from jaxepi.core.compiling import cores
 from jaxepi.core.errors import InputError
 
+if TYPE_CHECKING:
+    import distributed
+
+Scheduler: TypeAlias = "str | distributed.Client"
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 QUEUED_PER_WORKER = 2  # enough to keep a worker busy, few enough to keep memory flat

@@ -3,15 +3,16 @@
 import dataclasses
 import datetime
 from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 import pandas as pd
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.dataset import Dataset, as_date
 from jaxepi.data.forecasts import WEEK, week_end
-from jaxepi.data.reader import read_data
+from jaxepi.data.reader import Source, read_data
 from jaxepi.data.vintages import Vintages, has_vintages, read_vintages
+from jaxepi.studies.settings import ReadingSettings
 
 DAY = pd.Timedelta(days=1)
 LATEST = "latest"
@@ -20,20 +21,29 @@ ROW = ["country", "date"]
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class History:
+class DataHistory:
     """A backtest's data: the last version of all of them, and the vintages of some."""
 
     latest: Dataset
     vintages: Vintages | None
 
     @classmethod
-    def read(cls, sources: Sequence[Any], **reading: Any) -> "History":
-        latest = read_data(list(sources), **reading)
+    def read(
+        cls,
+        sources: Sequence[Source],
+        country: str | Sequence[str] | None,
+        until: str | datetime.date | None,
+        **reading: Unpack[ReadingSettings],
+    ) -> "DataHistory":
+        latest = read_data(list(sources), country=country, until=until, **reading)
         tables = [source for source in sources if isinstance(source, pd.DataFrame)]
         # The checksums name every file that was read, also those inside folders.
         logs = [source for source in (*latest.checksums, *tables) if has_vintages(source)]
-        vintages = read_vintages(logs, **reading).only(latest.countries) if logs else None
-        return cls(latest, vintages if vintages is not None and len(vintages.log) else None)
+        if not logs:
+            return cls(latest, vintages=None)
+        vintages = read_vintages(logs, country=country, until=until, **reading)
+        vintages = vintages.only(latest.countries)
+        return cls(latest, vintages if len(vintages.log) else None)
 
     def known_on(self, date: pd.Timestamp) -> Dataset:
         """The data of the days before `date`, in the version published by the end of it."""
@@ -41,12 +51,13 @@ class History:
         if self.vintages is None:
             return known
         then = self.vintages.as_of(date).until(date - DAY).table
-        others = known.table[[*ROW, *self._only_latest]].dropna(subset=self._only_latest, how="all")
+        names = self._without_vintages
+        others = known.table[[*ROW, *names]].dropna(subset=names, how="all")
         return dataclasses.replace(known, table=then.merge(others, "outer", on=ROW, sort=True))
 
     def doubts(self) -> list[str]:
         """A warning if some series can only be cut, not turned back."""
-        series = self._only_latest
+        series = self._without_vintages
         if not series:
             return []
         return [
@@ -61,18 +72,20 @@ class History:
         if self.vintages is None or target not in self.vintages.series:
             return last + DAY
         log = self.vintages.log
-        return max(
-            last + DAY, log["as_of"][(log["date"] >= last) & (log["series"] == target)].min()
-        )
+        published = log["as_of"][(log["date"] >= last) & (log["series"] == target)].min()
+        return max(last + DAY, published)
 
     @property
-    def _only_latest(self) -> list[str]:
+    def _without_vintages(self) -> list[str]:
         covered = [] if self.vintages is None else self.vintages.series
         return [name for name in self.latest.table if name not in (*ROW, "day", *covered)]
 
 
 def forecast_dates(
-    asked: Sequence[Any], history: History, target: str, rivals: pd.DataFrame | None
+    asked: Sequence[str | datetime.date],
+    history: DataHistory,
+    target: str,
+    rivals: pd.DataFrame | None,
 ) -> list[pd.Timestamp]:
     """The dates asked for, or else Mondays: the rivals', the vintages', or the last few."""
     if not asked:
@@ -89,7 +102,7 @@ def forecast_dates(
     return dates
 
 
-def _dates_in(text: Any, latest: pd.Timestamp) -> Sequence[pd.Timestamp]:
+def _dates_in(text: str | datetime.date, latest: pd.Timestamp) -> Sequence[pd.Timestamp]:
     """DATE, FIRST:LAST for every week, or FIRST:LAST:N for every Nth."""
     parts = [text] if isinstance(text, datetime.date) else str(text).split(":")
     ends = [latest if part == LATEST else as_date(part) for part in parts[:2]]
@@ -101,7 +114,9 @@ def _dates_in(text: Any, latest: pd.Timestamp) -> Sequence[pd.Timestamp]:
     return list(pd.date_range(ends[0], ends[-1], freq=int(step) * WEEK))
 
 
-def _usual_dates(history: History, target: str, rivals: pd.DataFrame | None) -> list[pd.Timestamp]:
+def _usual_dates(
+    history: DataHistory, target: str, rivals: pd.DataFrame | None
+) -> list[pd.Timestamp]:
     first, last = history.latest.table["date"].min() + WEEK, history.next_date(target)
     if history.vintages is not None:
         first, last = history.vintages.dates.min(), min(last, history.vintages.dates.max()) + DAY

@@ -1,21 +1,25 @@
 """A backtest's model and data, ready to be set up again as of any date."""
 
 import dataclasses
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 import pandas as pd
 
 from jaxepi.core.arguments import absolute_paths, as_tuple
 from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.model import Model
+from jaxepi.core.records import Record
 from jaxepi.core.scan import available_columns
 from jaxepi.data.dataset import COUNT_SERIES, UNNAMED, Dataset
 from jaxepi.data.download import cached_sources
-from jaxepi.data.reader import read_data
-from jaxepi.inference.backtest.history import History
-from jaxepi.studies.config import READING, read_config, read_fit
+from jaxepi.data.reader import Source, read_data
+from jaxepi.inference.backtest.history import DataHistory
+from jaxepi.inference.likelihood.observation import Match
+from jaxepi.studies.config import read_config, read_fit
 from jaxepi.studies.prepare import ModelLike, as_study, prepare
 from jaxepi.studies.result import Result
+from jaxepi.studies.settings import Data, SettingsBesideData, reading_settings
 from jaxepi.studies.study import Study
 
 # A backtest forecasts what will happen, for as long as `weeks` says.
@@ -23,40 +27,52 @@ _NOT_USED = ("end", "days", "scenario")
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
-class Setup:
+class BacktestInputs:
     """`study` is that of the last version of the data."""
 
-    model: Any
-    settings: Mapping[str, Any]
-    history: History
+    model: str | Path | Model
+    settings: Record
+    """The keywords of `prepare`, but for `data`."""
+    history: DataHistory
     study: Study
     notes: list[str]
 
     @classmethod
-    def of(cls, model: ModelLike, data: Any, settings: Mapping[str, Any]) -> "Setup":
-        settings = {name: value for name, value in settings.items() if value is not None}
+    def read(
+        cls, model: ModelLike, data: "Data | None", given: SettingsBesideData
+    ) -> "BacktestInputs":
+        settings: Record = {name: value for name, value in given.items() if value is not None}
         if isinstance(model, Study | Result):
-            given = as_study(model)
-            data = given.origin.get("data") if data is None else data
-            model, settings = given.origin["model"], {"config": given.settings, **settings}
-        ignored = [name for name in _NOT_USED if settings.pop(name, None) is not None]
-        written = _written(settings)
+            earlier = as_study(model)
+            data = earlier.origin.get("data") if data is None else data
+            settings = {"config": earlier.settings, **settings}
+            original: str | Path | Model = earlier.origin["model"]
+        else:
+            original = model
+        notes = []
+        for name in _NOT_USED:
+            if settings.pop(name, None) is not None:
+                notes.append(f"--{name} has no effect on a backtest.")
+
+        written = _with_config_and_fit(settings)
         sources = as_tuple(data) or as_tuple(written.get("data")) or tuple(cached_sources())
         if not sources:
             raise InputError(
                 "A backtest needs data. Pass files or folders with --data, "
                 "or fetch the public sources once with `jaxepi data download`."
             )
-        reading = {name: written[name] for name in (*READING, "until") if name in written}
-        history = History.read(sources, country=written.get("country"), **reading)
-        study = prepare(model, data=history.latest, **settings)
-        # No forecast uses these cases, so their doubts are not the backtest's.
-        cases = tuple(dataclasses.replace(case, notes=(), warnings=()) for case in study.cases)
-        recorded = {**study.settings, "data": absolute_paths(sources)}
-        origin = {"model": model, "data": sources}
-        study = dataclasses.replace(study, cases=cases, settings=recorded, origin=origin)
-        notes = [f"--{name} has no effect on a backtest." for name in ignored]
-        return cls(model, settings, history, study, notes)
+        history = DataHistory.read(
+            sources, written.get("country"), written.get("until"), **reading_settings(written)
+        )
+        study = prepare(original, data=history.latest, **settings)
+        study = dataclasses.replace(
+            study,
+            # No forecast uses these cases, so their doubts are not the backtest's.
+            cases=tuple(dataclasses.replace(case, notes=(), warnings=()) for case in study.cases),
+            settings={**study.settings, "data": absolute_paths(sources)},
+            origin={"model": original, "data": sources},
+        )
+        return cls(model=original, settings=settings, history=history, study=study, notes=notes)
 
     @property
     def countries(self) -> list[str]:
@@ -68,12 +84,15 @@ class Setup:
         if known.table.empty:
             raise InputError("No data were known yet.")
         until = (date - pd.Timedelta(days=1)).date()
-        study = prepare(self.model, data=known, **{**self.settings, "until": until})
+        settings: Record = {**self.settings, "until": until}
+        study = prepare(self.model, data=known, **settings)
         present = {case.country or UNNAMED for case in study.cases}
-        absent = {code: _reason(study, code) for code in self.countries if code not in present}
+        absent = {
+            code: _why_left_out(study, code) for code in self.countries if code not in present
+        }
         return dataclasses.replace(study, cases=tuple(study.baselines()), unusable=absent)
 
-    def target(self, asked: str | None, match: Any) -> str:
+    def target(self, asked: str | None, match: Match | None) -> str:
         """The series to forecast: a count that the data have and the model gives."""
         model, table = self.study.model, self.history.latest.table
         daily = available_columns(model)[1]
@@ -91,15 +110,14 @@ class Setup:
             raise unknown_name("target", asked, usable)
         return asked or next((name for name in ("deaths", "cases") if name in usable), usable[0])
 
-    def truth(self, sources: Any) -> Dataset:
+    def truth(self, sources: Source | Sequence[Source] | None) -> Dataset:
         """What to score against. The options for reading the data apply if the files need them."""
         if sources is None:
             return self.history.latest
         try:
             return read_data(sources)
         except InputError:
-            written = self.study.settings
-            return read_data(sources, **{key: written[key] for key in READING if key in written})
+            return read_data(sources, **reading_settings(self.study.settings))
 
     def doubts(self) -> list[str]:
         """Ways in which later knowledge may have reached the forecasts."""
@@ -112,12 +130,12 @@ class Setup:
         return doubts
 
 
-def _reason(study: Study, country: str) -> str:
+def _why_left_out(study: Study, country: str) -> str:
     told = (text.partition(f"{country} was left out. ")[2] for text in study.warnings)
     return next(filter(None, told), "It had no usable data yet.")
 
 
-def _written(settings: Mapping[str, Any]) -> dict[str, Any]:
-    """The settings, filled in from their config and fit."""
+def _with_config_and_fit(settings: Record) -> Record:
+    """The settings, filled in from their config and fit, and not yet checked."""
     written = read_config(settings.get("config", {})) | dict(settings)
     return (read_fit(written["fit"]) if "fit" in written else {}) | written

@@ -11,8 +11,8 @@ from jaxepi.core.text import format_number
 from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import TASK, WEEK, hubverse_table, read_forecasts, weeks_ahead
 from jaxepi.data.safe_csv import read_written_csv
-from jaxepi.inference.scoring import observed_totals, summarize
-from jaxepi.studies.result import Result
+from jaxepi.inference.backtest.scoring import mean_scores, observed_totals
+from jaxepi.studies.result import FileContent, Result
 
 BANDS = {0.025: "low_95", 0.25: "low_50", 0.5: "median", 0.75: "high_50", 0.975: "high_95"}
 SCORES, OBSERVED = "scores.csv", "observed.csv"
@@ -25,6 +25,7 @@ class Backtest(Result):
 
     kind: ClassVar[str] = "backtest"
 
+    paths: pd.DataFrame
     forecasts: pd.DataFrame
     """Every quantile, as hubverse model output with a `model_id`."""
     scores: pd.DataFrame
@@ -34,7 +35,7 @@ class Backtest(Result):
 
     def by(self, *groups: str) -> pd.DataFrame:
         """Scores split by any of "country", "weeks_ahead", "year" and "reference_date"."""
-        return summarize(self.scores, self.options["baseline"], groups)
+        return mean_scores(self.scores, self.options["baseline"], groups)
 
     def headline(self) -> str:
         name, target = self.options["model_id"], self.options["target"].replace("_", " ")
@@ -48,22 +49,22 @@ class Backtest(Result):
         own, baseline = table.loc[name], self.options["baseline"]
         rivals = table["relative_wis"].drop([name, baseline]).dropna()
         best = f"; {rivals.idxmin()} has {rivals.min():.3f}" if len(rivals) else ""
-        relative = f" ({own['relative_wis']:.3f} of that of {baseline}{best})"
+        relative = ""
+        if pd.notna(own["relative_wis"]):
+            relative = f" ({own['relative_wis']:.3f} of that of {baseline}{best})"
         covered = [
             f"{size}% bands held {own[f'coverage_{size}']:.0%}"
             for size in (50, 95)
             if pd.notna(own[f"coverage_{size}"])
         ]
+        coverage = f" Its {' and its '.join(covered)} of the outcomes." if covered else ""
         return (
             f"Over {own['forecasts']:,} forecasts of weekly {target}, {name} has a weighted "
-            f"interval score of {format_number(own['wis'])}{relative * pd.notna(own['relative_wis'])}."
-            + f" Its {' and its '.join(covered)} of the outcomes."
-            * bool(covered)
+            f"interval score of {format_number(own['wis'])}{relative}.{coverage}"
         )
 
     def latest(self) -> pd.DataFrame:
         """The bands of the last round."""
-        assert self.paths is not None
         last = self.paths[self.paths["reference_date"] == self.paths["reference_date"].max()]
         return last.reset_index(drop=True)
 
@@ -76,7 +77,7 @@ class Backtest(Result):
     def failed(self) -> bool:
         return bool(self.options["failures"]) or super().failed
 
-    def files(self) -> Mapping[str, Any]:
+    def files(self) -> Mapping[str, FileContent]:
         rounds = self.forecasts.drop(columns="model_id").groupby("reference_date")
         name = self.options["model_id"]
         tables = {SCORES: self.scores, OBSERVED: self.observed}
@@ -97,7 +98,7 @@ def model_output(forecasts: pd.DataFrame) -> pd.DataFrame:
     return table
 
 
-def bands(forecasts: pd.DataFrame) -> pd.DataFrame:
+def band_table(forecasts: pd.DataFrame) -> pd.DataFrame:
     """A row for each of one model's tidy forecasts, with the median and two bands."""
     shown = forecasts[forecasts["quantile"].isin(BANDS)]
     wide = shown.pivot(index=TASK, columns="quantile", values="value").rename(columns=BANDS)
@@ -115,5 +116,5 @@ def weeks_observed(paths: pd.DataFrame, truth: Dataset) -> pd.DataFrame:
     return rows.assign(truth=observed_totals(rows, truth)).dropna().reset_index(drop=True)
 
 
-def _hub_file(model_id: str, reference_date: Any) -> str:
+def _hub_file(model_id: str, reference_date: pd.Timestamp) -> str:
     return f"model-output/{model_id}/{reference_date:%Y-%m-%d}-{model_id}.csv"

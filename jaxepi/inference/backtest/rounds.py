@@ -1,95 +1,124 @@
 """One round of a backtest: every country's forecast, from the data of one date."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, TypeAlias, TypedDict, runtime_checkable
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
-import jaxepi
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
 from jaxepi.data.dataset import DAY_ZERO, UNNAMED
 from jaxepi.data.forecasts import LEVELS, WEEK, week_end
+from jaxepi.inference.forecast.results import Posterior
+from jaxepi.inference.forecast.sample import sample
+from jaxepi.inference.likelihood.observation import Match
+from jaxepi.inference.likelihood.specification import Drift, Free
 from jaxepi.studies.study import Study
 
 FAILURE, LEFT_OUT, DOUBT = "failure", "left out", "doubt"
 STARTS = 4
-STALEST = 5 * WEEK
+STALEST = 5 * WEEK  # from the last report to the end of the first week to forecast
 _UNMATCHED = (
     "The model is not fitted to {}, so their bands lack the noise of reporting. Try --recalibrate."
 )
 
+WeeklyQuantiles: TypeAlias = Float[np.ndarray, "week level"]
+
 
 @runtime_checkable
-class Forecasts(Protocol):
+class HasWeeklyQuantiles(Protocol):
     """A model that has a faster or better way to forecast than the general posterior."""
 
-    def weekly_quantiles(self, observed: Any, target: str, week_ends: Any, levels: Any) -> Any:
+    def weekly_quantiles(
+        self,
+        observed: pd.DataFrame,
+        target: str,
+        week_ends: pd.DatetimeIndex,
+        levels: Sequence[float],
+    ) -> WeeklyQuantiles:
         """By week and level, the quantiles of a series' total in the weeks that end then."""
 
 
-class Remark(NamedTuple):
+class RoundMessage(NamedTuple):
+    """Why a forecast is missing or doubtful. A checkpoint stores these fields by name."""
+
     kind: str
     country: str
+    """Empty if it concerns all."""
     message: str
 
 
+class SampleArguments(TypedDict, total=False):
+    """Those that the user gave."""
+
+    free: Free
+    match: Match
+    drift: Drift
+
+
 @dataclass(frozen=True)
-class Round:
-    """How to forecast. `fitting` has the user's `free`, `match` and `drift`, for `sample`."""
+class ForecastRound:
+    """How to forecast on any date. `run.json` stores these fields by name."""
 
     target: str
     weeks: int
     draws: int
-    fitting: Mapping[str, Any]
+    fitting: SampleArguments
 
     def week_ends(self, date: pd.Timestamp) -> pd.DatetimeIndex:
         return pd.date_range(week_end(date), periods=self.weeks, freq=WEEK, unit="us")
 
-    def __call__(self, task: tuple[pd.Timestamp, Study]) -> tuple[pd.DataFrame, list[Remark]]:
+    def __call__(self, task: tuple[pd.Timestamp, Study]) -> tuple[pd.DataFrame, list[RoundMessage]]:
         """The tidy quantiles of a date's study, and what went wrong."""
         date, study = task
         ends = self.week_ends(date)
-        remarks = [Remark(LEFT_OUT, *reason) for reason in study.unusable.items()]
+        messages = [RoundMessage(LEFT_OUT, *reason) for reason in study.unusable.items()]
         found = {}
         try:
-            predict = self._predictor(study, ends, remarks)
+            predict = self._predictor(study, ends, messages)
         except InputError as error:
-            return tidy({}, ends), [Remark(LEFT_OUT, "", str(error))]
+            return tidy_quantiles({}, ends), [RoundMessage(LEFT_OUT, "", str(error))]
         for case in study.baselines():
             country = case.country or UNNAMED
-            remarks += [Remark(DOUBT, country, text) for text in case.warnings]
+            messages += [RoundMessage(DOUBT, country, text) for text in case.warnings]
             try:
                 quantiles = predict(case)
             except InputError as error:
-                remarks.append(Remark(LEFT_OUT, country, str(error)))
+                messages.append(RoundMessage(LEFT_OUT, country, str(error)))
                 continue
             if np.isfinite(quantiles).all():
                 found[country] = quantiles
             else:
-                remarks.append(Remark(FAILURE, country, "The fit failed numerically."))
-        return tidy(found, ends), remarks
+                messages.append(RoundMessage(FAILURE, country, "The fit failed numerically."))
+        return tidy_quantiles(found, ends), messages
 
-    def _predictor(self, study: Study, ends: pd.DatetimeIndex, remarks: list[Remark]) -> Any:
-        if isinstance(study.model, Forecasts) and not self.fitting:
-            return lambda case: case.baseline.weekly_quantiles(
-                case.observed, self.target, ends, LEVELS
-            )
-        posterior = jaxepi.sample(
-            study, method="laplace", draws=self.draws, starts=STARTS, **self.fitting
-        )
+    def _predictor(
+        self, study: Study, ends: pd.DatetimeIndex, messages: list[RoundMessage]
+    ) -> Callable[[Case], WeeklyQuantiles]:
+        """The model's own way to forecast, or else its posterior, whose doubts join `messages`."""
+        if isinstance(study.model, HasWeeklyQuantiles) and not self.fitting:
+            return functools.partial(self._from_model, ends=ends)
+        posterior = sample(study, method="laplace", draws=self.draws, starts=STARTS, **self.fitting)
         of_the_data = tuple(study.warnings) + tuple(w for c in study.cases for w in c.warnings)
         doubts = [text for text in posterior.warnings if not text.endswith(of_the_data)]
-        remarks += [Remark(DOUBT, "", text) for text in doubts]
+        messages += [RoundMessage(DOUBT, "", text) for text in doubts]
         if self.target not in posterior.options["match"]:
-            remarks.append(Remark(DOUBT, "", _UNMATCHED.format(self.target)))
-        return lambda case: self._from_draws(posterior, case, ends)
+            messages.append(RoundMessage(DOUBT, "", _UNMATCHED.format(self.target)))
+        return functools.partial(self._from_draws, posterior, ends=ends)
 
-    def _from_draws(self, posterior: Any, case: Case, ends: pd.DatetimeIndex) -> np.ndarray:
+    def _from_model(self, case: Case, ends: pd.DatetimeIndex) -> WeeklyQuantiles:
+        assert isinstance(case.baseline, HasWeeklyQuantiles)
+        return case.baseline.weekly_quantiles(case.observed, self.target, ends, LEVELS)
+
+    def _from_draws(
+        self, posterior: Posterior, case: Case, ends: pd.DatetimeIndex
+    ) -> WeeklyQuantiles:
         assert case.observed is not None
-        if case.country in posterior.study.unusable:
+        if case.country is not None and case.country in posterior.study.unusable:
             raise InputError(posterior.study.unusable[case.country])
         if all(drawn.country != case.country for drawn in posterior.countries):
             return np.array(np.nan)
@@ -103,16 +132,19 @@ class Round:
         return quantiles_of_weeks(daily.set_axis(_dates(daily.index)), ends)
 
 
-def quantiles_of_weeks(daily: pd.DataFrame, ends: pd.DatetimeIndex) -> np.ndarray:
+def quantiles_of_weeks(daily: pd.DataFrame, ends: pd.DatetimeIndex) -> WeeklyQuantiles:
     """By week and level, quantiles of the weekly totals of draws (columns) over dates (rows)."""
     days = pd.date_range(end=ends[-1], periods=7 * len(ends))
     if not days.isin(daily.index).all():
         raise InputError("The data end too long before the forecast date.")
     totals = daily.loc[days].to_numpy(float).reshape(len(ends), 7, -1).sum(axis=1)
-    return np.maximum(np.quantile(totals, LEVELS, axis=1).T, 0)
+    quantiles: WeeklyQuantiles = np.maximum(np.quantile(totals, LEVELS, axis=1).T, 0)
+    return quantiles
 
 
-def tidy(quantiles: Mapping[str, np.ndarray], ends: pd.DatetimeIndex) -> pd.DataFrame:
+def tidy_quantiles(
+    quantiles: Mapping[str, WeeklyQuantiles], ends: pd.DatetimeIndex
+) -> pd.DataFrame:
     """Each country's quantiles by week and level, as rows."""
     index = pd.MultiIndex.from_product(
         [pd.Index(quantiles, dtype=str), ends, LEVELS],

@@ -1,57 +1,83 @@
 """A backtest from start to end: a round on each date, then the scores and the doubts."""
 
 import dataclasses
+import datetime
 import hashlib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple, Unpack
 
 import jax
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from jaxepi.batch.checkpoint import Checkpoint
-from jaxepi.batch.workers import map_tasks
+from jaxepi.batch.workers import Scheduler, map_tasks
 from jaxepi.core.arguments import absolute_paths, as_tuple
 from jaxepi.core.errors import InputError, ResultWarning
 from jaxepi.core.parameters import whole_number
 from jaxepi.core.progress import progress
 from jaxepi.core.records import jsonable
 from jaxepi.core.text import safe_name
-from jaxepi.data.dataset import Dataset
 from jaxepi.data.forecasts import read_forecasts
+from jaxepi.data.reader import Source
 from jaxepi.inference.backtest.history import forecast_dates
-from jaxepi.inference.backtest.inputs import Setup
-from jaxepi.inference.backtest.result import Backtest, bands, model_output, weeks_observed
-from jaxepi.inference.backtest.rounds import DOUBT, FAILURE, LEFT_OUT, Remark, Round, tidy
-from jaxepi.inference.backtest.spread import flat_forecast, recalibrated
-from jaxepi.inference.scoring import choose_baseline, observed_totals, score_each, summarize
+from jaxepi.inference.backtest.inputs import BacktestInputs
+from jaxepi.inference.backtest.result import Backtest, band_table, model_output, weeks_observed
+from jaxepi.inference.backtest.rounds import (
+    DOUBT,
+    FAILURE,
+    LEFT_OUT,
+    ForecastRound,
+    RoundMessage,
+    SampleArguments,
+    tidy_quantiles,
+)
+from jaxepi.inference.backtest.scoring import (
+    ForecastSource,
+    choose_baseline,
+    mean_scores,
+    observed_totals,
+    score_each,
+)
+from jaxepi.inference.backtest.spread import flat_forecast, recalibrate_round
+from jaxepi.inference.likelihood.observation import Match
+from jaxepi.inference.likelihood.specification import Drift, Free
 from jaxepi.studies.prepare import ModelLike
+from jaxepi.studies.settings import Data, SettingsBesideData
 from jaxepi.studies.study import Study
 
 FLAT = "flat-baseline"
 MOST_WEEKS, MOST_DRAWS, MOST_DOUBTS = 26, 100_000, 5
 
 
+class _RoundTables(NamedTuple):
+    """The tidy forecasts of one date or of all, and the messages about them."""
+
+    forecasts: pd.DataFrame
+    messages: pd.DataFrame
+
+
 def backtest(
     model: ModelLike,
-    data: Any = None,
+    data: "Data | None" = None,
     *,
-    dates: Any = None,
+    dates: str | datetime.date | Sequence[str | datetime.date] | pd.DatetimeIndex | None = None,
     weeks: int = 4,
     target: str | None = None,
-    rivals: Any = None,
-    truth: Any = None,
+    rivals: ForecastSource | Sequence[ForecastSource] | None = None,
+    truth: Source | Sequence[Source] | None = None,
     baseline: str | None = None,
     recalibrate: bool = False,
-    free: Any = None,
-    match: Any = None,
-    drift: Any = None,
+    free: Free | None = None,
+    match: Match | None = None,
+    drift: Drift | None = None,
     draws: int = 500,
     checkpoint: str | Path | None = None,
-    scheduler: Any = None,
-    **settings: Any,
+    scheduler: "Scheduler | None" = None,
+    **settings: Unpack[SettingsBesideData],
 ) -> Backtest:
     """Make weekly quantile forecasts on each of some dates, and score those whose week is over.
 
@@ -72,50 +98,69 @@ def backtest(
         scheduler: A Dask address or client. Without one, dates run on threads.
         settings: Those of `prepare`, such as `country` and `set`.
     """
-    fitting = {"free": free, "match": match, "drift": drift}
-    fitting = {name: value for name, value in fitting.items() if value is not None}
-    setup = Setup.of(model, data, settings)
-    plan = Round(
-        target=setup.target(target, match),
+    inputs = BacktestInputs.read(model, data, settings)
+    plan = ForecastRound(
+        target=inputs.target(target, match),
         weeks=whole_number("--weeks", weeks, 1, MOST_WEEKS),
         draws=whole_number("--draws", draws, 10, MOST_DRAWS),
-        fitting=fitting,
+        fitting=_sample_arguments(free, match, drift),
     )
-    name = "jaxepi-" + safe_name(setup.study.model.name).replace("-", "_")
-    others = _rivals(as_tuple(rivals), plan.target, name)
+    name = "jaxepi-" + safe_name(inputs.study.model.name).replace("-", "_")
+    others = _read_rivals(as_tuple(rivals), plan.target, name)
     names = [] if others is None else list(others["model"].unique())
     baseline = choose_baseline([*names, FLAT], baseline)
-    days = forecast_dates(as_tuple(dates), setup.history, plan.target, others)
-    outcomes = setup.truth(truth)
+    days = forecast_dates(as_tuple(dates), inputs.history, plan.target, others)
+    outcomes = inputs.truth(truth)
 
-    own, remarks = _forecast(setup, plan, days, _store(checkpoint, setup, plan), scheduler)
+    store = _open_checkpoint(checkpoint, inputs, plan)
+    own, messages = _run_rounds(inputs, plan, days, store, scheduler)
     if recalibrate:
-        own = pd.concat(recalibrated(own, day, setup.history.known_on(day)) for day in days)
+        own = pd.concat(recalibrate_round(own, day, inputs.history.known_on(day)) for day in days)
     own = own.assign(model=name, value=own["value"].round()).reset_index(drop=True)
     if baseline == FLAT:
-        others = pd.concat([others, _flat(setup, plan, days, list(own["country"].unique()))])
+        flat = _flat_forecasts(inputs, plan, days, list(own["country"].unique()))
+        others = pd.concat([others, flat])
     scores = score_each(pd.concat([own, others], ignore_index=True), outcomes)
-    paths = bands(own)
+    paths = band_table(own)
     paths["truth"] = observed_totals(paths, outcomes)
     options = {
-        "model_id": name, "dates": [f"{day:%Y-%m-%d}" for day in days], "baseline": baseline,
-        "recalibrate": recalibrate, "rivals": absolute_paths(rivals),
-        "truth": absolute_paths(truth), "failures": int((remarks["kind"] == FAILURE).sum()),
-    }  # fmt: skip
+        "model_id": name,
+        "dates": [f"{day:%Y-%m-%d}" for day in days],
+        "baseline": baseline,
+        "recalibrate": recalibrate,
+        "rivals": absolute_paths(rivals),
+        "truth": absolute_paths(truth),
+        "failures": int((messages["kind"] == FAILURE).sum()),
+    }
     return Backtest(
-        study=setup.study,
-        summary=summarize(scores, baseline),
+        study=inputs.study,
+        summary=mean_scores(scores, baseline),
         paths=paths,
         forecasts=model_output(own),
         scores=scores,
         observed=weeks_observed(paths, outcomes),
         options=jsonable(dataclasses.asdict(plan) | options),
-        notes=setup.notes + _unscored(paths, (scores["model"] == name).sum()),
-        warnings=_score_doubts(setup, paths, scores) + _told(remarks, len(days)),
+        notes=inputs.notes + _unscored_notes(paths, (scores["model"] == name).sum()),
+        warnings=_score_doubts(inputs, paths, scores) + _as_warnings(messages, len(days)),
     ).announced()
 
 
-def _rivals(sources: Sequence[Any], target: str, own_name: str) -> pd.DataFrame | None:
+def _sample_arguments(
+    free: Free | None, match: Match | None, drift: Drift | None
+) -> SampleArguments:
+    given = SampleArguments()
+    if free is not None:
+        given["free"] = free
+    if match is not None:
+        given["match"] = match
+    if drift is not None:
+        given["drift"] = drift
+    return given
+
+
+def _read_rivals(
+    sources: Sequence[ForecastSource], target: str, own_name: str
+) -> pd.DataFrame | None:
     if not sources:
         return None
     rivals = read_forecasts(sources)
@@ -128,102 +173,115 @@ def _rivals(sources: Sequence[Any], target: str, own_name: str) -> pd.DataFrame 
     return rivals[rivals["target"] == target]
 
 
-def _store(folder: str | Path | None, setup: Setup, plan: Round) -> Checkpoint:
+def _open_checkpoint(
+    folder: str | Path | None, inputs: BacktestInputs, plan: ForecastRound
+) -> Checkpoint:
     """Pieces are by date, so the dates may change; all that shapes a forecast may not."""
-    latest, vintages = setup.history.latest, setup.history.vintages
+    latest, vintages = inputs.history.latest, inputs.history.vintages
     tables = [latest.table] if vintages is None else [latest.table, vintages.log]
-    inputs = sorted(setup.study.checksums.values())
-    inputs += [_digest(pd.util.hash_pandas_object(table)) for table in tables]
-    inputs += [_digest(leaf) for leaf in jax.tree.leaves(setup.model) if np.ndim(leaf)]
-    identity = {**setup.study.settings, **dataclasses.asdict(plan), "inputs": inputs}
+    digests = sorted(inputs.study.checksums.values())
+    digests += [_digest(pd.util.hash_pandas_object(table)) for table in tables]
+    digests += [_digest(leaf) for leaf in jax.tree.leaves(inputs.model) if np.ndim(leaf)]
+    identity = {**inputs.study.settings, **dataclasses.asdict(plan), "inputs": digests}
     return Checkpoint(folder, identity)
 
 
-def _digest(values: Any) -> str:
+def _digest(values: ArrayLike) -> str:
     return hashlib.sha256(np.asarray(values).tobytes()).hexdigest()
 
 
-def _forecast(
-    setup: Setup, plan: Round, days: list[pd.Timestamp], store: Checkpoint, scheduler: Any
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The tidy forecasts of all dates, and the remarks on them."""
-    pieces = {day: [store.load(key) for key in _keys(day)] for day in days}
-    waiting = [day for day in days if any(piece is None for piece in pieces[day])]
+def _run_rounds(
+    inputs: BacktestInputs,
+    plan: ForecastRound,
+    days: list[pd.Timestamp],
+    store: Checkpoint,
+    scheduler: "Scheduler | None",
+) -> _RoundTables:
+    """The tables of all dates: from the checkpoint where it has them, and otherwise made now."""
+    finished: dict[pd.Timestamp, _RoundTables] = {}
+    for day in days:
+        forecasts, messages = (store.load(key) for key in _checkpoint_keys(day))
+        if forecasts is not None and messages is not None:
+            finished[day] = _RoundTables(forecasts, messages)
+    waiting = [day for day in days if day not in finished]
     started: list[pd.Timestamp] = []
 
-    def keep(day: pd.Timestamp, forecasts: pd.DataFrame, remarks: list[Remark]) -> None:
-        pieces[day] = [forecasts, pd.DataFrame(remarks, columns=Remark._fields, dtype=str)]
-        for key, piece in zip(_keys(day), pieces[day], strict=True):
+    def keep(day: pd.Timestamp, forecasts: pd.DataFrame, messages: list[RoundMessage]) -> None:
+        table = pd.DataFrame(messages, columns=RoundMessage._fields, dtype=str)
+        finished[day] = _RoundTables(forecasts, table)
+        for key, piece in zip(_checkpoint_keys(day), finished[day], strict=True):
             store.store(key, piece)
         advance(1)
 
     def tasks() -> Iterator[tuple[pd.Timestamp, Study]]:
         for day in waiting:
             try:
-                study = setup.study_on(day)
+                study = inputs.study_on(day)
             except InputError as error:
-                keep(day, tidy({}, plan.week_ends(day)), [Remark(LEFT_OUT, "", str(error))])
+                nothing = tidy_quantiles({}, plan.week_ends(day))
+                keep(day, nothing, [RoundMessage(LEFT_OUT, "", str(error))])
             else:
                 started.append(day)
                 yield day, study
 
     with progress("Forecasting", len(waiting)) as advance, warnings.catch_warnings():
-        warnings.simplefilter("ignore", ResultWarning)  # they come back as remarks
-        finished: Iterator[tuple[int, Any]] = map_tasks(plan, tasks(), scheduler)
-        for position, (forecasts, remarks) in finished:
-            keep(started[position], forecasts, remarks)
-    return _joined(plan, pieces)
+        warnings.simplefilter("ignore", ResultWarning)  # they come back as messages
+        for position, answer in map_tasks(plan, tasks(), scheduler):
+            keep(started[position], *answer)
+    return _concat_rounds({day: finished[day] for day in days}, plan.target)
 
 
-def _keys(day: pd.Timestamp) -> tuple[str, str]:
+def _checkpoint_keys(day: pd.Timestamp) -> tuple[str, str]:
     return f"{day:%Y-%m-%d}", f"{day:%Y-%m-%d}-remarks"
 
 
-def _joined(plan: Round, pieces: Mapping[Any, Any]) -> tuple[Any, Any]:
-    forecasts = pd.concat([made for made, _ in pieces.values()], ignore_index=True)
-    remarks = pd.concat([said.assign(date=day) for day, (_, said) in pieces.items()])
+def _concat_rounds(rounds: Mapping[pd.Timestamp, _RoundTables], target: str) -> _RoundTables:
+    forecasts = pd.concat([one.forecasts for one in rounds.values()], ignore_index=True)
+    messages = pd.concat([one.messages.assign(date=day) for day, one in rounds.items()])
     if forecasts.empty:
-        reasons = _told(remarks[remarks["kind"] != DOUBT], len(pieces))[:1]
+        reasons = _as_warnings(messages[messages["kind"] != DOUBT], len(rounds))[:1]
         raise InputError(
             " ".join([*reasons, "Nothing was forecast. Choose other dates with --date."])
         )
-    return forecasts.assign(target=plan.target), remarks
+    return _RoundTables(forecasts.assign(target=target), messages)
 
 
-def _flat(
-    setup: Setup, plan: Round, days: list[pd.Timestamp], countries: list[str]
+def _flat_forecasts(
+    inputs: BacktestInputs, plan: ForecastRound, days: list[pd.Timestamp], countries: list[str]
 ) -> pd.DataFrame:
-    def known(day: pd.Timestamp) -> Dataset:
-        return setup.history.known_on(day).only(countries)
-
-    rounds = [flat_forecast(known(day), plan.target, plan.week_ends(day)) for day in days]
+    rounds = []
+    for day in days:
+        known = inputs.history.known_on(day).only(countries)
+        rounds.append(flat_forecast(known, plan.target, plan.week_ends(day)))
     return pd.concat(rounds).assign(model=FLAT, target=plan.target)
 
 
-def _told(remarks: pd.DataFrame, dates: int) -> list[str]:
-    """Remarks as a few warnings. Those that differ only in their figures count as one."""
-    told = []
-    gist = remarks["message"].str.replace(r"[-\d.,]+", "", regex=True)
-    for (kind, _), alike in remarks.groupby([remarks["kind"], gist], sort=False):
-        countries = [code for code in alike["country"].unique() if code]
-        where = f" for {', '.join(countries[:8])}{', …' * (len(countries) > 8)}" * bool(countries)
-        what = "There are doubts" if kind == DOUBT else "No forecast was made"
-        first = alike.iloc[0]
-        when = f"{alike['date'].nunique()} of {dates} dates, first {first['date']:%Y-%m-%d}"
-        told.append((kind == DOUBT, f"{what}{where} on {when}: {first['message']}"))
-    doubts = [text for is_doubt, text in told if is_doubt][:MOST_DOUBTS]
-    return [text for is_doubt, text in told if not is_doubt] + doubts
+def _as_warnings(messages: pd.DataFrame, dates: int) -> list[str]:
+    """The rounds' messages as a few warnings. Those that differ only in figures count as one."""
+    missing, doubts = [], []
+    gist = messages["message"].str.replace(r"[-\d.,]+", "", regex=True)
+    for (kind, _), group in messages.groupby([messages["kind"], gist], sort=False):
+        countries = [code for code in group["country"].unique() if code]
+        more = ", …" if len(countries) > 8 else ""
+        where = f" for {', '.join(countries[:8])}{more}" if countries else ""
+        first = group.iloc[0]
+        when = f"{group['date'].nunique()} of {dates} dates, first {first['date']:%Y-%m-%d}"
+        if kind == DOUBT:
+            doubts.append(f"There are doubts{where} on {when}: {first['message']}")
+        else:
+            missing.append(f"No forecast was made{where} on {when}: {first['message']}")
+    return missing + doubts[:MOST_DOUBTS]
 
 
-def _score_doubts(setup: Setup, paths: pd.DataFrame, scores: pd.DataFrame) -> list[str]:
+def _score_doubts(inputs: BacktestInputs, paths: pd.DataFrame, scores: pd.DataFrame) -> list[str]:
     if len(scores):
-        return setup.doubts()
+        return inputs.doubts()
     if paths["truth"].notna().any():
         return ["No place and week was forecast by every rival. Check their locations and dates."]
     return []
 
 
-def _unscored(paths: pd.DataFrame, scored: int) -> list[str]:
+def _unscored_notes(paths: pd.DataFrame, scored: int) -> list[str]:
     unknown = int(paths["truth"].isna().sum())
     unmatched = len(paths) - unknown - scored
     counts = {"their week's count is not known": unknown, "a rival lacks them": unmatched}

@@ -1,0 +1,1 @@
+"""The optimum of each country's loss, its standard errors, and `calibrate`."""

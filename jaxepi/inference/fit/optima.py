@@ -1,0 +1,138 @@
+"""The optimum of each country under the best of its alternatives, and the study that keeps it."""
+
+import dataclasses
+import functools
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from jaxepi.batch.workers import Scheduler, map_tasks
+from jaxepi.core.case import Case
+from jaxepi.core.progress import progress
+from jaxepi.core.records import Record
+from jaxepi.core.stacking import group_by_shape
+from jaxepi.inference.algorithms.objective import HostPoint
+from jaxepi.inference.fit.lanes import MOST_PROBLEMS
+from jaxepi.inference.fit.multistart import FitOptions, Mode, multistart
+from jaxepi.inference.likelihood.problem import EstimationProblem
+from jaxepi.inference.likelihood.specification import CaseProblem
+from jaxepi.studies.study import Study
+
+NO_FINITE_START = (
+    "The fit failed: the model gave no finite result from any start. "
+    "Check the ranges of the free parameters, and that the model runs."
+)
+
+
+class CaseFit(NamedTuple):
+    case: Case
+    problem: EstimationProblem
+    mode: Mode
+
+
+def fit_countries(
+    problems: Sequence[CaseProblem], options: FitOptions, scheduler: "Scheduler | None" = None
+) -> list[CaseFit]:
+    """For each country, the alternative whose optimum has the lowest loss."""
+    modes = find_modes([one.problem for one in problems], options, scheduler)
+    by_country: dict[str | None, list[CaseFit]] = {}
+    for (case, problem), mode in zip(problems, modes, strict=True):
+        alone = dataclasses.replace(case, alternatives=())
+        by_country.setdefault(case.country, []).append(CaseFit(alone, problem, mode))
+
+    def loss(fit: CaseFit) -> float:
+        return float(np.nan_to_num(fit.mode.quadratic.loss, nan=np.inf))
+
+    return [min(alternatives, key=loss) for alternatives in by_country.values()]
+
+
+def find_modes(
+    problems: Sequence[EstimationProblem],
+    options: FitOptions,
+    scheduler: "Scheduler | None" = None,
+    first_starts: Sequence[HostPoint] | None = None,
+) -> list[Mode]:
+    """Each problem's optimum. `first_starts` replace the models' own values."""
+    if first_starts is None:
+        first_starts = [problem.space.start() for problem in problems]
+    batches = []
+    for group in group_by_shape(problems):
+        batches += [group[i : i + MOST_PROBLEMS] for i in range(0, len(group), MOST_PROBLEMS)]
+    tasks = ([(problems[i], first_starts[i]) for i in batch] for batch in batches)
+    work = functools.partial(_fit_batch, options=options, threads=scheduler is None)
+    # Without a cluster, batches take turns: each uses every core itself.
+    done = enumerate(map(work, tasks)) if scheduler is None else map_tasks(work, tasks, scheduler)
+    modes: dict[int, Mode] = {}
+    with progress("Fitting", len(problems)) as advance:
+        for position, found in done:
+            modes |= zip(batches[position], found, strict=True)
+            advance(len(found))
+    return [modes[position] for position in range(len(problems))]
+
+
+def _fit_batch(
+    task: list[tuple[EstimationProblem, HostPoint]], options: FitOptions, threads: bool
+) -> list[Mode]:
+    problems, first_starts = zip(*task, strict=True)
+    return multistart(problems, first_starts, options, threads)
+
+
+def alternative_values(case: Case) -> dict[str, np.ndarray]:
+    """The parameters that tell which of a country's alternatives this is."""
+    model = case.baseline
+    return {name: model.get(name) for name in case.facts if name in model.declarations()}
+
+
+def with_chosen_cases(study: Study, chosen: Sequence[Case], unusable: Mapping[str, str]) -> Study:
+    """`study` with each country's `chosen` case, under the same scenarios as before."""
+    by_country = {case.country: case for case in chosen}
+    cases = [
+        dataclasses.replace(
+            by_country[case.country], scenario_name=case.scenario_name, scenario=case.scenario
+        )
+        for case in study.cases
+        if case.country in by_country
+    ]
+    left_out = [f"{country} was left out. {reason}" for country, reason in unusable.items()]
+    asked_by_name = unusable if study.settings.get("country") else {}
+    return dataclasses.replace(
+        study,
+        cases=tuple(cases),
+        warnings=(*study.warnings, *left_out),
+        unusable={**study.unusable, **asked_by_name},
+    )
+
+
+def with_estimates(study: Study, entries: Sequence[Record]) -> Study:
+    """`study` with settings that lead to the estimates, and not to the values they started from.
+
+    `entries` are those of `estimates` in `fit.json`: each has a `country` and its `parameters`.
+    """
+    estimated = {name for entry in entries for name in entry["parameters"]}
+
+    def not_estimated(values: Record) -> Record:
+        return {n: value for n, value in values.items() if not {n, _whole(n)} & estimated}
+
+    settings = dict(study.settings)
+    fixed = not_estimated(settings.get("parameters", {}))
+    # An array that was set and has one entry estimated must come before that entry.
+    partly_estimated = set(map(_whole, estimated))
+    arrays = {name: value for name, value in fixed.items() if name in partly_estimated}
+    settings["parameters"] = {name: value for name, value in fixed.items() if name not in arrays}
+    if "countries" in settings:
+        by_place = settings["countries"]
+        settings["countries"] = {place: not_estimated(own) for place, own in by_place.items()}
+
+    earlier = {entry.get("country"): entry for entry in settings.get("estimates", [])}
+    estimates = []
+    for entry in entries:
+        before = earlier.get(entry["country"], earlier.get(None, {})).get("parameters", {})
+        parameters = not_estimated(before) | arrays | entry["parameters"]
+        estimates.append(entry | {"parameters": parameters})
+    return dataclasses.replace(study, settings=settings | {"estimates": estimates})
+
+
+def _whole(name: str) -> str:
+    """The parameter that an entry such as `fatality[old]` belongs to."""
+    return name.partition("[")[0]

@@ -1,0 +1,1 @@
+"""`sample`, and the way from its draws to predictive bands."""

@@ -1,0 +1,264 @@
+"""What `sample` returns, and the forecasts made from it. Each of the two leads to the other."""
+
+import dataclasses
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import pandas as pd
+
+from jaxepi.batch.simulate import headline_columns, in_words, status_last
+from jaxepi.core.case import Case
+from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.parameters import whole_number
+from jaxepi.core.progress import progress
+from jaxepi.core.scenario import BASELINE, Scenario
+from jaxepi.core.text import format_number
+from jaxepi.data.places import place_code
+from jaxepi.data.safe_csv import read_written_csv
+from jaxepi.inference.forecast.bands import ENDINGS, CaseBands, country_bands
+from jaxepi.inference.forecast.predictive import PredictiveSimulator
+from jaxepi.inference.mcmc.draws import CountryDraws, draws_files, load_draws
+from jaxepi.inference.tables import concat_tables
+from jaxepi.studies.result import OK, FileContent, Result
+from jaxepi.studies.study import Study
+
+if TYPE_CHECKING:
+    from arviz import InferenceData
+
+_METHOD_WORDS = {
+    "nuts": "the posterior, by NUTS",
+    "ensemble": "the posterior, by an ensemble sampler",
+    "laplace": "the Laplace approximation of the posterior",
+    "prior": "the prior",
+}
+_FORECAST_TABLES = ("quantiles", "weekly", "outcomes")
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Posterior(Result):
+    """The result of `sample`. `summary` has a row for each country, with its diagnostics."""
+
+    kind: ClassVar[str] = "posterior"
+
+    estimates: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each country and parameter: median, interval, prior interval and diagnostics."""
+    countries: Sequence[CountryDraws] = ()
+
+    def draws(self, country: str | None = None) -> dict[str, Any]:
+        """Each uncertain parameter of the model, with a first axis of draws."""
+        return self._draws_of(country).values(self.study.seed)
+
+    def predict(
+        self,
+        days: int | None = None,
+        *,
+        outputs: str | Sequence[str] | None = None,
+        scenario: str | Sequence[str] | None = None,
+        draws: int = 1000,
+    ) -> "Forecast":
+        """Bands for the model's outputs, under scenarios that share their draws.
+
+        Args:
+            days: How far past the last report to go; without data, the days to simulate.
+                Default: to the model's own horizon.
+            outputs: Daily columns. Default: those that the model plots, and the matched series.
+            scenario: Names, or "all". Default: those that `sample` was given.
+            draws: The most draws to simulate.
+        """
+        study = self.study if scenario is None else _with_scenarios(self.study, scenario)
+        draws = whole_number("draws", draws, 2, 1e6)
+        averted = any(case.scenario_name != BASELINE for case in study.cases)
+        parts: list[CaseBands] = []
+        with progress("Predicting", len(study.cases)) as advance:
+            for one in self.countries:
+                simulator = self._simulator(one, days, draws)
+                cases = [case for case in study.cases if case.country == one.country]
+                parts += country_bands(simulator, cases, outputs, averted=averted, advance=advance)
+
+        summary = pd.DataFrame([part.row for part in parts])
+        without_draws = self.summary.loc[self.summary["status"] != OK, ["country", "status"]]
+        if len(without_draws):
+            summary = pd.concat([summary, without_draws], ignore_index=True)
+        return Forecast(
+            study=study,
+            summary=status_last(summary),
+            paths=concat_tables(part.medians for part in parts) if parts else None,
+            posterior=self,
+            quantiles=concat_tables(part.quantiles for part in parts),
+            weekly=concat_tables(part.weekly for part in parts),
+            outcomes=concat_tables(part.outcomes for part in parts),
+            options={**self.options, "days": days, "outputs": outputs, "simulated_draws": draws},
+            notes=list(self.notes),
+            warnings=[*self.warnings, *(doubt for part in parts for doubt in part.doubts)],
+        ).announced()
+
+    def simulate(
+        self, country: str | None, output: str, days: int | None = None, *, noise: bool = False
+    ) -> pd.DataFrame:
+        """One daily output at the baseline: a row for each day, a column for each draw.
+
+        With `noise`, `output` names a matched series, and the values are what would be reported.
+        """
+        return self._simulator(self._draws_of(country), days, None).one_output(output, noise)
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each country, chain and draw, with a column for each estimated number."""
+        return concat_tables(one.table() for one in self.countries)
+
+    def to_arviz(self, country: str | None = None) -> "InferenceData":
+        """One country's draws as ArviZ's `InferenceData`."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FutureWarning)
+            import arviz
+
+        one = self._draws_of(country)
+        values = {name: one.levels[..., i] for i, name in enumerate(one.space.entries)}
+        converted: InferenceData
+        if one.chains.method == "prior":
+            converted = arviz.from_dict(prior=values)
+        else:
+            statistics = {"diverging": one.chains.diverging}
+            converted = arviz.from_dict(posterior=values, sample_stats=statistics)
+        return converted
+
+    def headline(self) -> str:
+        done = self.summary[self.summary["status"] == OK]
+        if done.empty:
+            return "No country has draws: see the warnings."
+        each = f" for each of {len(done)} countries" if len(done) > 1 else ""
+        source = _METHOD_WORDS[done["method"].iloc[0]]
+        said = f"{done['draws'].min():,.0f} draws{each} from {source}."
+        if "r_hat" not in done or done["r_hat"].isna().all():
+            return said
+        return (
+            f"{said} The largest R-hat is {done['r_hat'].max():.3f} (1 means that the chains "
+            f"agree), the draws are worth at least {done['ess'].min():,.0f} independent ones, "
+            f"and {done['divergences'].sum():.0f} transitions diverged."
+        )
+
+    def brief(self) -> pd.DataFrame:
+        if len(self.summary) > 1 or self.estimates.empty:
+            return self.summary
+        shown = ["parameter", "median", "low_95", "high_95", "r_hat", "ess"]
+        return self.estimates[[name for name in shown if name in self.estimates]]
+
+    def files(self) -> Mapping[str, FileContent]:
+        files = draws_files(self.countries)
+        if self.countries:
+            files |= {"estimates.csv": self.estimates, "draws.csv": self.to_frame()}
+        return files
+
+    @classmethod
+    def restore(cls, folder: Path, **common: Any) -> Self:
+        countries = load_draws(folder)
+        estimates = read_written_csv(folder / "estimates.csv") if countries else pd.DataFrame()
+        return cls(**common, estimates=estimates, countries=countries)
+
+    def _simulator(
+        self, draws: CountryDraws, days: int | None, count: int | None
+    ) -> PredictiveSimulator:
+        return PredictiveSimulator(self.study, self.options["match"], draws, days, count)
+
+    def _draws_of(self, country: str | None) -> CountryDraws:
+        known = {one.country: one for one in self.countries}
+        if not known:
+            raise InputError("This posterior has no draws: see its warnings.")
+        if None in known or (country is None and len(known) == 1):
+            return self.countries[0]
+        if country is None:
+            raise InputError(f"Name a country: there are draws for {', '.join(map(str, known))}.")
+        code = country if country in known else place_code(country)
+        if code not in known:
+            raise unknown_name("country in the draws:", country, map(str, known))
+        return known[code]
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Forecast(Result):
+    """The result of `Posterior.predict`. `summary` has each figure's median and 95% interval,
+    and `paths` each output's daily median."""
+
+    kind: ClassVar[str] = "forecast"
+
+    posterior: Posterior
+    quantiles: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """A row for each country, scenario, output and day, with a column for each quantile."""
+    weekly: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The same for the weekly totals of counts."""
+    outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The summary figures of every draw, paired across scenarios by `draw`."""
+
+    def draws(self, country: str | None = None) -> dict[str, Any]:
+        """Each uncertain parameter of the model, with a first axis of draws."""
+        return self.posterior.draws(country)
+
+    def headline(self) -> str:
+        done = self.summary[self.summary["status"] == OK]
+        if done.empty:
+            return "No forecast could be made: see the warnings."
+        model, row = self.study.model, done.iloc[0]
+        where = f" in {row['country']}" if pd.notna(row.get("country")) else ""
+        if (places := done["country"].nunique() if where else 1) > 1:
+            where += f" (the first of {places} countries)"
+        said = " and ".join(
+            f"{in_words(model, name, row[name])} {_interval(row, name)}" for name in self.figures()
+        )
+        lead = f"Under the {row['scenario']} scenario{where}"
+        last_day = str(row["last_day"]).removesuffix(" 00:00:00")  # a timestamp once reopened
+        ahead = [name for name in done if name.endswith("_ahead") and pd.notna(row[name])]
+        if not ahead:
+            return f"{lead}, up to {last_day}: {said or 'no loss in any draw'}."
+        name = min(ahead, key=lambda name: name != f"{model.defaults().lives}_ahead")
+        whole_run = f" Over the whole run: {said}." if said else ""
+        return (
+            f"{lead}, {format_number(row[name])} more {name.removesuffix('_ahead')} are reported "
+            f"from the end of the data to {last_day} {_interval(row, name)}.{whole_run}"
+        )
+
+    def figures(self) -> list[str]:
+        """The summary columns for lives and output, but for any that is zero in every draw."""
+        drawn = self.outcomes.drop(columns="draw", errors="ignore")
+        return [name for name in headline_columns(self.study.model, drawn) if drawn[name].any()]
+
+    def brief(self) -> pd.DataFrame:
+        figures = self.figures()
+        averted = [f"{name}_averted" for name in figures[:1] if f"{name}_averted" in self.summary]
+        wide = [name + end for name in [*figures[:1], *averted] for end in ENDINGS]
+        shown = ["country", "scenario", *wide, *figures[1:]]
+        shown += ["status"] if (self.summary["status"] != OK).any() else []
+        return self.summary[[name for name in shown if name in self.summary]]
+
+    def files(self) -> Mapping[str, FileContent]:
+        tables = {f"{name}.csv": getattr(self, name) for name in _FORECAST_TABLES}
+        tables["diagnostics.csv"] = self.posterior.summary
+        return {**self.posterior.files(), **{n: t for n, t in tables.items() if len(t)}}
+
+    @classmethod
+    def restore(cls, folder: Path, **common: Any) -> Self:
+        own = {"summary": read_written_csv(folder / "diagnostics.csv"), "paths": None}
+        paths = {name: folder / f"{name}.csv" for name in _FORECAST_TABLES}
+        tables = {name: read_written_csv(path) for name, path in paths.items() if path.exists()}
+        posterior = Posterior.restore(folder, **(common | own))
+        return cls(**common, **tables, posterior=posterior)
+
+
+def _with_scenarios(study: Study, asked: str | Sequence[str]) -> Study:
+    names = [asked] if isinstance(asked, str) else list(asked)
+    cases: list[Case] = []
+    for case in study.baselines():
+        own = {c.scenario_name: c.scenario for c in study.cases if c.country == case.country}
+        known = {BASELINE: Scenario(), **case.baseline.scenarios(), **own}
+        for name in dict.fromkeys(known if "all" in names else names):
+            if name not in known:
+                raise unknown_name("scenario", name, known)
+            cases.append(dataclasses.replace(case, scenario_name=name, scenario=known[name]))
+    settings = {**study.settings, "scenario": names}
+    return dataclasses.replace(study, cases=tuple(cases), settings=settings)
+
+
+def _interval(row: pd.Series, name: str) -> str:
+    low, high = format_number(row[f"{name}_low_95"]), format_number(row[f"{name}_high_95"])
+    return "(in every draw)" if low == high else f"(95%: {low} to {high})"

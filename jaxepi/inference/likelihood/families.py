@@ -1,0 +1,123 @@
+"""Error distributions: how reports scatter about what the model expects.
+
+Every method takes daily rates: a report's count divided by its `length` in days. A report that
+covers several days is treated as the sum of as many independent daily ones.
+"""
+
+from typing import NamedTuple, TypeAlias
+
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import gammaln
+from jaxtyping import Array, Float
+from numpy.random import Generator
+
+from jaxepi.core.types import Scalar
+from jaxepi.inference.algorithms.objective import Numeric
+
+# Added to an expected count, so that a report where none is expected has a finite cost.
+LEAST_RATE = 1e-6
+# Below this, the negative binomial is a Poisson, and its gamma functions lose their digits.
+LEAST_VARIATION = 1e-3
+
+
+class NormalFamily(NamedTuple):
+    """Least squares: normal errors on a transformed scale, of variance `noise`² / `length`."""
+
+    transform: str = "identity"
+    offset: float = 0.0
+
+    def scaled(self, rate: Float[Numeric, "..."]) -> Float[Numeric, "..."]:
+        """A rate on the scale of the comparison."""
+        xp = np if isinstance(rate, np.ndarray) else jnp
+        if self.transform == "identity":
+            return rate
+        positive = xp.maximum(rate, 0.0) + self.offset
+        transformed: Numeric = xp.sqrt(positive) if self.transform == "sqrt" else xp.log(positive)
+        return transformed
+
+    def cost(self, seen: Array, mean: Array, length: Array, noise: Scalar) -> Array:
+        """Minus the log density, given `seen` and `mean` on this family's scale."""
+        variance = noise**2 / length
+        return 0.5 * ((seen - mean) ** 2 / variance + jnp.log(2 * jnp.pi * variance))
+
+    def information(self, mean: Array, length: Array, noise: Scalar) -> tuple[Array, Array]:
+        """Fisher's information about `mean`, 1 / variance, and about log `noise`, which is 2."""
+        return length / noise**2, jnp.full_like(mean, 2.0)
+
+    def draw(
+        self,
+        random: Generator,
+        rate: Float[np.ndarray, "day draw"],
+        noise: Float[np.ndarray, "draw"],
+        autocorrelation_time: float,
+    ) -> Float[np.ndarray, "day draw"]:
+        """Daily reports for `rate`, with autocorrelated errors."""
+        errors = _ar1_errors(random, rate.shape, autocorrelation_time)
+        scaled: np.ndarray = self.scaled(rate) + noise * errors
+        if self.transform == "identity":
+            return scaled
+        plain = np.maximum(scaled, 0.0) ** 2 if self.transform == "sqrt" else np.exp(scaled)
+        return np.asarray(np.maximum(plain - self.offset, 0.0))
+
+
+class CountFamily(NamedTuple):
+    """Poisson counts, or negative binomial ones with a day's variance `mean + (noise·mean)²`."""
+
+    overdispersed: bool
+
+    def scaled(self, rate: Float[Numeric, "..."]) -> Float[Numeric, "..."]:
+        return jnp.maximum(rate, 0.0) + LEAST_RATE
+
+    def cost(self, seen: Array, mean: Array, length: Array, noise: Scalar) -> Array:
+        """Minus the log probability of a count y, whose mean is μ.
+
+        Poisson: log y! − y·log μ + μ. Negative binomial, of size r = length / noise²:
+        log y! − y·log μ + log Γ(r) − log Γ(r + y) + y·log r + (r + y)·log(1 + μ/r).
+        """
+        count, expected = seen * length, mean * length
+        poisson = gammaln(count + 1) - count * jnp.log(expected)
+        if not self.overdispersed:
+            return poisson + expected
+        size = length / noise**2
+        mixing = gammaln(size) - gammaln(size + count) + count * jnp.log(size)
+        return poisson + mixing + (size + count) * jnp.log1p(expected / size)
+
+    def information(self, mean: Array, length: Array, noise: Scalar) -> tuple[Array, Array]:
+        """Fisher's information about `mean`, 1 / variance, and about log `noise`."""
+        excess = noise**2 * mean * self.overdispersed
+        # The second is that of a normal with the same variance: it only steers the search.
+        return length / (mean * (1 + excess)), 2 * (excess / (1 + excess)) ** 2
+
+    def draw(
+        self,
+        random: Generator,
+        rate: Float[np.ndarray, "day draw"],
+        noise: Float[np.ndarray, "draw"],
+        autocorrelation_time: float,
+    ) -> Float[np.ndarray, "day draw"]:
+        """Daily reports for `rate`. The negative binomial is a gamma mixture of Poissons."""
+        mean = np.clip(np.nan_to_num(rate), 0.0, 1e15)
+        if self.overdispersed:
+            # Handed out in the rank order of AR(1) errors, the factors are autocorrelated too.
+            factors = np.sort(random.gamma(1 / noise**2, noise**2, rate.shape), axis=0)
+            ranks = _ar1_errors(random, rate.shape, autocorrelation_time).argsort(0).argsort(0)
+            mean = np.minimum(mean * np.take_along_axis(factors, ranks, 0), 1e15)
+        return np.where(np.isfinite(rate), random.poisson(mean), np.nan)
+
+
+Family: TypeAlias = NormalFamily | CountFamily
+
+
+def _ar1_errors(
+    random: Generator, shape: tuple[int, ...], autocorrelation_time: float
+) -> Float[np.ndarray, "day ..."]:
+    """Standard normal AR(1) errors whose long sums have τ times the usual variance.
+
+    The autocorrelation time of an AR(1) with coefficient ρ is τ = (1 + ρ) / (1 − ρ).
+    """
+    errors = random.standard_normal(shape)
+    rho = (autocorrelation_time - 1) / (autocorrelation_time + 1)
+    for day in range(1, len(errors)):
+        errors[day] = rho * errors[day - 1] + np.sqrt(1 - rho**2) * errors[day]
+    return errors

@@ -1,0 +1,251 @@
+"""What the user wants estimated, and the way from that and a study to each case's problem."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.core import hooks, scan
+from jaxepi.core.case import Case
+from jaxepi.core.daily import Daily, pad_paths
+from jaxepi.core.entries import declaration_of
+from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.model import Model
+from jaxepi.core.outputs import Columns, Output
+from jaxepi.core.parameters import Parameter
+from jaxepi.core.records import Record, jsonable, read_json
+from jaxepi.data.dataset import COUNT_SERIES
+from jaxepi.inference.likelihood.observation import Match, resolve_observations
+from jaxepi.inference.likelihood.problem import EstimationProblem
+from jaxepi.inference.likelihood.series import (
+    WEEKDAYS,
+    MatchedSeries,
+    ObservationParameter,
+    align_series,
+    report_periods,
+)
+from jaxepi.inference.likelihood.space import (
+    FreeParameter,
+    ParameterSpace,
+    make_free_parameter,
+    weeks_in,
+)
+from jaxepi.studies.config import FIT_RECORD
+from jaxepi.studies.result import Result
+from jaxepi.studies.study import Study
+
+if TYPE_CHECKING:
+    from numpyro.distributions import Distribution
+
+USUAL_DRIFT = 0.1
+Free: TypeAlias = str | Sequence[str]
+"""Names of parameters, or of entries such as `fatality[old]`."""
+Drift: TypeAlias = Free | Mapping[str, float | None]
+"""Parameters that follow a random walk, each perhaps with the size of a week's step."""
+
+
+class NoDataError(InputError):
+    """One case has nothing to fit. The others go on."""
+
+
+@dataclass(frozen=True)
+class EstimationSpec:
+    """Which parameters to estimate, under which priors, and from which series."""
+
+    free: Free | None = None
+    match: Match | None = None
+    drift: Drift | None = None
+    priors: "Mapping[str, Distribution]" = field(default_factory=dict)
+
+    def continuing(self, fit: object) -> "EstimationSpec":
+        """This one, with what it leaves open taken from `fit`, if that is a fit or its folder."""
+        earlier: Record = {}
+        if isinstance(fit, Result) and fit.kind == "fit":
+            earlier = fit.options
+        elif isinstance(fit, str | Path) and (Path(fit) / FIT_RECORD).is_file():
+            earlier = read_json(Path(fit) / FIT_RECORD).get("options", {})
+        return EstimationSpec(
+            free=earlier.get("free") if self.free is None else self.free,
+            match=earlier.get("match") if self.match is None else self.match,
+            drift=earlier.get("drift") if self.drift is None else self.drift,
+            priors=self.priors,
+        )
+
+    def drift_sizes(self) -> dict[str, float]:
+        """The size of a week's step, for each parameter that drifts."""
+        given = self.drift if isinstance(self.drift, Mapping) else dict.fromkeys(_names(self.drift))
+        declared = Parameter(USUAL_DRIFT, range=(1e-9, 10))
+        sizes = {}
+        for name, size in given.items():
+            checked = declared.accept(f"--drift {name}", USUAL_DRIFT if size is None else size, ())
+            sizes[name] = float(checked)
+        return sizes
+
+    def free_names(self, model: Model) -> list[str]:
+        """The free parameters. Those with a drift or a prior of the user's are among them."""
+        chosen = model.defaults().free if self.free is None else _names(self.free)
+        return list(dict.fromkeys([*chosen, *self.drift_sizes(), *self.priors]))
+
+    def record(self, problem: EstimationProblem) -> Record:
+        """With the defaults that `problem` filled in, as `run.json` records it."""
+        match = {series.name: series.observation for series in problem.series}
+        free = self.free_names(problem.model)
+        record: Record = jsonable({"free": free, "match": match, "drift": self.drift_sizes()})
+        return record
+
+
+class CaseProblem(NamedTuple):
+    case: Case
+    problem: EstimationProblem
+
+
+def build_problems(
+    study: Study, spec: EstimationSpec, prior_strength: float
+) -> tuple[list[CaseProblem], dict[str, str]]:
+    """A problem for each country and alternative; and why some countries have none."""
+    _, columns = scan.available_columns(study.cases[0].baseline)
+    found, unusable = [], {}
+    for case in study.baselines():
+        if case.observed is None:
+            raise InputError("A fit needs data. Give a file or a folder with --data.")
+        try:
+            alternatives = [with_safe_steps(one, spec) for one in (case, *case.alternatives)]
+            found += [(one, match_series(one, spec.match, columns)) for one in alternatives]
+        except NoDataError as error:
+            unusable[str(case.country)] = str(error)
+    if not found:
+        country, reason = next(iter(unusable.items()))
+        raise NoDataError(reason if country == "None" else f"{country}: {reason}")
+
+    # All run to the last report of any, so that they share one compiled program.
+    days = max(days_to_last_report(matched) for _, matched in found)
+    problems = []
+    for case, matched in found:
+        problem = build_problem(case.baseline, matched, spec, days, prior_strength)
+        problems.append(CaseProblem(case, problem))
+    return problems, unusable
+
+
+def build_problem(
+    baseline: Model,
+    matched: Sequence[MatchedSeries],
+    spec: EstimationSpec,
+    days: int,
+    prior_strength: float,
+) -> EstimationProblem:
+    """The problem over the first `days` days. Without series, it is the prior alone."""
+    model = with_horizon(baseline, days)
+    series = tuple(align_series(one, model) for one in matched)
+    of_observations: dict[str, ObservationParameter] = {}
+    for one in series:
+        of_observations |= one.parameters()
+    always_free = [name for name in of_observations if name.endswith((".noise", ".weekday"))]
+    names = list(dict.fromkeys([*spec.free_names(baseline), *always_free]))
+    if not names:
+        raise InputError("No parameter is free. Name some with --free; see `jaxepi models MODEL`.")
+    parameters = tuple(
+        _free_parameter(name, baseline, of_observations, spec, centred=not matched)
+        for name in names
+    )
+    space = ParameterSpace(parameters, weeks_in(days))
+    if len(set(space.entries)) < len(space.entries):
+        raise InputError("--free names an array and one of its entries. Keep one of the two.")
+    return EstimationProblem(model, space, series, np.array(prior_strength))
+
+
+def match_series(
+    case: Case, match: Match | None, columns: Columns[np.ndarray]
+) -> list[MatchedSeries]:
+    """The case's series to match. Of the model's default ones, those that the data have."""
+    wanted = resolve_observations(match, case.baseline.defaults().match)
+    observed = pd.DataFrame() if case.observed is None else case.observed
+    found, missing = [], []
+    for name, observation in wanted.items():
+        output = columns.describe(observation.output or name)
+        is_count = output.count or (output == Output() and name in COUNT_SERIES)
+        periods = (
+            report_periods(observed[name], case.baseline, is_count) if name in observed else ()
+        )
+        if len(periods):
+            completed = observation.completed(name, is_count)
+            found.append(MatchedSeries(name, completed, is_count, periods))
+        else:
+            missing.append(name)
+    if not found or (missing and match is not None):
+        raise NoDataError(
+            f"The data have no {' or '.join(missing)} within the model's days "
+            f"(their series: {', '.join(map(str, observed.columns)) or 'none'}). "
+            "Check --data, --match and the dates."
+        )
+    return found
+
+
+def days_to_last_report(matched: Sequence[MatchedSeries]) -> int:
+    return 1 + max(int(series.periods["end"].max()) for series in matched)
+
+
+def with_horizon(model: Model, days: int) -> Model:
+    """`model` for so many days, with every daily path exactly that long."""
+    return pad_paths(model.replace(days=days), days)
+
+
+def with_safe_steps(case: Case, spec: EstimationSpec) -> Case:
+    """`case` with settings, such as sub-steps, that will do at both ends of the typical ranges."""
+    model, lows, highs = case.baseline, {}, {}
+    for name in spec.free_names(model):
+        with suppress(InputError):  # a wrong name is reported when the problem is built
+            declared, value = declaration_of(model, name), model.get(name)
+            if isinstance(value, np.ndarray | float) and not declared.constraint:
+                lows[name], highs[name] = declared.plausible(value)
+    for values in (lows, highs):
+        with suppress(InputError):
+            model = hooks.with_steps_for(model, values)
+    return dataclasses.replace(case, baseline=model)
+
+
+def _free_parameter(
+    name: str,
+    model: Model,
+    of_observations: Mapping[str, ObservationParameter],
+    spec: EstimationSpec,
+    centred: bool,
+) -> FreeParameter:
+    drift, prior = spec.drift_sizes().get(name, 0.0), spec.priors.get(name)
+    if name in of_observations:
+        if drift:
+            raise InputError(f"{name} cannot drift: only the model's own parameters can.")
+        own = of_observations[name]
+        weekdays = [WEEKDAYS] * np.ndim(own.value)
+        return make_free_parameter(name, own.declaration, own.value, weekdays, prior=prior)
+
+    whole = name.partition("[")[0]
+    if name not in model.declarations() and whole not in model.declarations():
+        raise unknown_name("parameter", name, [*model.declarations(), *of_observations])
+    declared, value = declaration_of(model, name), model.get(name)
+    if whole != name and not declared.axes and declaration_of(model, whole).constraint == "shares":
+        raise InputError(f"{name} cannot change alone, as {whole} add up to 1. Free {whole}.")
+    if isinstance(value, Daily):
+        if not drift and np.ptp(value.values, axis=0).any():
+            raise InputError(f"{name} changes by the day. Use --drift {name}, or --set one value.")
+        value = value.values[0]
+    narrower = model.defaults().bounds.get(name)
+    # Without data the user's own value is the best guess, wherever it lies.
+    if narrower and prior is None and not (centred and _is_outside(value, narrower)):
+        declared = dataclasses.replace(declared, range=narrower)
+    labels = [model.labels()[axis] for axis in declared.axes]
+    return make_free_parameter(
+        name, declared, value, labels, drift=drift, prior=prior, centred=centred
+    )
+
+
+def _is_outside(value: np.ndarray | float | None, ends: tuple[float, float]) -> bool:
+    return value is not None and bool(np.any((value <= ends[0]) | (value >= ends[1])))
+
+
+def _names(names: Free | None) -> list[str]:
+    return [names] if isinstance(names, str) else list(map(str, names or ()))

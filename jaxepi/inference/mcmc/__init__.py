@@ -1,0 +1,1 @@
+"""The posterior of each country: its log density, draws from it, and their diagnostics."""
