@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from harness import run_process, verdict
 
-from jaxepi.data.places import country_code, place_name
+from jaxepi.data.parse.places import country_code, place_name
 
 GB = 10**9
 CATEGORIES = (

@@ -23,14 +23,14 @@ def compiled_job(study: Any) -> Any:
 
     from jaxepi.core.scan import outcome
     from jaxepi.core.stacking import stack
-    from jaxepi.models.bis.estimation import ESTIMATED, estimate
+    from jaxepi.models.bis.estimation import ESTIMATED, estimate_parameters
 
     baselines = [case.baseline for case in study.baselines()]
     bounds = {name: declaration_of(study.model, name).range for name in ESTIMATED}
     sample_days = int(max(model.sample.last_day for model in baselines)) + 1
 
     def one_country(model: Any) -> Any:
-        model = model.replace(estimate(model, bounds, sample_days).values)
+        model = model.replace(estimate_parameters(model, bounds, sample_days).values)
         runs = [model, *(scenario.apply(model) for scenario in model.scenarios().values())]
         figures = jax.vmap(outcome)(jax.tree.map(lambda *leaves: jnp.stack(leaves), *runs))
         return jnp.stack([figures["output_loss_pct"], figures["confirmed_deaths"]], axis=-1)

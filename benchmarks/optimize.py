@@ -17,7 +17,7 @@ from scipy.optimize import differential_evolution
 
 import jaxepi
 from jaxepi.core.scan import outcome_until_settled
-from jaxepi.policy.relaxed import relaxed_outcome
+from jaxepi.policy.problem.evaluation import relaxed_outcome
 
 HEAD_START = 10  # differential evolution gets this many times as long
 COMMANDS = {

@@ -19,21 +19,21 @@ from .core.parameters import parameter as parameter
 from .core.scan import outcome as outcome
 from .core.scan import trajectory as trajectory
 from .core.scenario import Scenario as Scenario
-from .data.check import check_data as check_data
-from .data.dataset import Dataset as Dataset
-from .data.download import download as download
 from .data.reader import read_data as read_data
-from .inference.backtest import backtest as backtest
+from .data.series.check import check_data as check_data
+from .data.series.dataset import Dataset as Dataset
+from .data.sources.download import download as download
 from .inference.backtest.result import Backtest as Backtest
-from .inference.calibrate import Fit as Fit
-from .inference.calibrate import calibrate as calibrate
-from .inference.observation import Observation as Observation
-from .inference.particle import Filtered as Filtered
-from .inference.particle import particle_filter as particle_filter
-from .inference.posterior import Posterior as Posterior
-from .inference.predict import Forecast as Forecast
-from .inference.sample import sample as sample
-from .inference.scoring import score as score
+from .inference.backtest.run import backtest as backtest
+from .inference.backtest.scoring import score as score
+from .inference.fit.calibrate import Fit as Fit
+from .inference.fit.calibrate import calibrate as calibrate
+from .inference.forecast.results import Forecast as Forecast
+from .inference.forecast.results import Posterior as Posterior
+from .inference.forecast.sample import sample as sample
+from .inference.likelihood.observation import Observation as Observation
+from .inference.likelihood.particle_filter import Filtered as Filtered
+from .inference.likelihood.particle_filter import particle_filter as particle_filter
 from .models.bis.model import BIS as BIS
 from .models.flows.model import FlowModel as FlowModel
 from .models.forecaster.model import Forecaster as Forecaster
@@ -55,3 +55,5 @@ from .studies.settings import Settings as Settings
 from .studies.study import Study as Study
 
 __version__: str
+from .inference.mcmc.log_density import LogDensity as LogDensity
+from .inference.mcmc.log_density import log_density as log_density

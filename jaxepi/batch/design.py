@@ -155,7 +155,7 @@ def table_factor(model: Model, table: TableLike, settings: Record) -> Factor:
     """
     source = "table"
     if isinstance(table, str | Path):
-        from jaxepi.data.tables import read_table
+        from jaxepi.data.formats.tables import read_table
 
         source = str(table)
         names = settings.keys() & {"date_order", "decimal", "encoding"}
@@ -237,7 +237,7 @@ def _check_column(
 
 def _parse_grid_text(name: str, text: str) -> list[object] | Float[np.ndarray, "row"]:
     """`first:last:count`, `first:last` (the ends alone) or a list such as `0,7,14`."""
-    from jaxepi.data.yaml_file import parse_yaml
+    from jaxepi.data.formats.yaml_file import parse_yaml
 
     if re.search(r"\d,0\d\d(?!\d)", text):
         raise InputError(f"--grid {name}={text}: commas separate values. Write 100,000 as 1e5.")

@@ -28,7 +28,7 @@ from jaxepi.core.progress import progress
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.stacking import group_by_shape, stack, tree_index
 from jaxepi.core.text import format_number, safe_name
-from jaxepi.data.dataset import UNNAMED
+from jaxepi.data.vocabulary import UNNAMED
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.result import FAILED, OK, FileContent, Result
 from jaxepi.studies.settings import Settings

@@ -42,12 +42,12 @@ def run(model: Model, *, keep_paths: bool = True) -> tuple[Values, Values]:
 
     def one_day(tally: Tally, today: tuple[Day, list[Array]]) -> tuple[Tally, Values]:
         day, values = today
-        tally = _next_tally(with_day_values(model, values), tally, day)
+        tally = next_tally(with_day_values(model, values), tally, day)
         return tally, tally.last if keep_paths else {}
 
     calendar = (jnp.arange(model.days), daily_values(model, model.days))
     tally, paths = jax.lax.scan(one_day, initial_tally(model), calendar)
-    return _summary(model, tally), paths
+    return summarize_tally(model, tally), paths
 
 
 @_jit
@@ -73,14 +73,14 @@ def outcome_until_settled(model: Model) -> Values:
         day, tally, _ = carry
         is_over = jnp.asarray(on(day).settled(tally.state))
         settled = unvmap_all(is_over & (day >= steady_from))
-        return day + 1, _next_tally(on(day), tally, day), settled
+        return day + 1, next_tally(on(day), tally, day), settled
 
     # The loop ends with one settled day, which stands for all those that are skipped.
     first = (jnp.arange(1)[0], tally, jnp.array(False))
     day, tally, _ = jax.lax.while_loop(unfinished, one_day, first)
     skipped = model.days - day
     total = jax.tree.map(lambda total, last: total + skipped * last, tally.total, tally.last)
-    return _summary(model, tally._replace(total=total))
+    return summarize_tally(model, tally._replace(total=total))
 
 
 def available_columns(model: Model) -> tuple[Columns[np.ndarray], Columns[np.ndarray]]:
@@ -102,14 +102,14 @@ def initial_tally(model: Model) -> Tally:
     return Tally(state, last=zeros, total=zeros, peak=lowest)
 
 
-def _next_tally(today: Model, tally: Tally, day: Day) -> Tally:
+def next_tally(today: Model, tally: Tally, day: Day) -> Tally:
     state, outputs = _step(today, tally.state, day)
     total = jax.tree.map(jnp.add, tally.total, outputs)
     peak = jax.tree.map(jnp.maximum, tally.peak, outputs)
     return Tally(state, last=outputs, total=total, peak=peak)
 
 
-def _summary(model: Model, tally: Tally) -> Values:
+def summarize_tally(model: Model, tally: Tally) -> Values:
     summary = on_day(model, model.days - 1).summarize(tally)
     return {name: jnp.asarray(value, float) for name, value in summary.items()}
 

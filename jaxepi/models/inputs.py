@@ -15,7 +15,7 @@ from jaxepi.core.records import Record
 if TYPE_CHECKING:
     import pandas as pd
 
-    from jaxepi.data.dataset import Dataset
+    from jaxepi.data.series.dataset import Dataset
 
 Built = TypeVar("Built")
 
@@ -100,7 +100,7 @@ def beside_data(model: Model, inputs: ModelInputs) -> Baselines:
 
 
 def _beside(model: Model, inputs: ModelInputs, place: str) -> Case:
-    from jaxepi.data.dataset import UNNAMED
+    from jaxepi.data.vocabulary import UNNAMED
 
     dataset = inputs.required_dataset()
     dataset.check_covers(place)
@@ -125,8 +125,8 @@ def _with_horizon(model: Model, inputs: ModelInputs, country: str | None, data_d
 
 def _start(observed: "pd.DataFrame") -> "pd.Timestamp":
     """The first day that the data cover: a weekly count begins six days before its date."""
-    from jaxepi.data.dataset import COUNT_SERIES
-    from jaxepi.data.periods import count_periods
+    from jaxepi.data.series.periods import count_periods
+    from jaxepi.data.vocabulary import COUNT_SERIES
 
     starts = [observed.index[0]]
     for name in COUNT_SERIES:

@@ -16,7 +16,7 @@ from jaxepi.core.types import Changes
 
 def parse_assignments(assignments: list[str], flag: str = "--set") -> Record:
     """`NAME=VALUE` texts as a mapping. A value is YAML, and `1,2,3` is a list."""
-    from jaxepi.data.yaml_file import parse_yaml
+    from jaxepi.data.formats.yaml_file import parse_yaml
 
     values = {}
     for assignment in assignments:

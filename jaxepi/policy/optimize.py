@@ -14,7 +14,7 @@ from jaxepi.core.errors import InputError
 from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.text import format_number
-from jaxepi.data.safe_csv import read_written_csv
+from jaxepi.data.formats.safe_csv import read_written_csv
 from jaxepi.policy.comparison import OPTIMIZED, BaselineComparison, compare_with_baseline
 from jaxepi.policy.out_of_sample import compare_out_of_sample
 from jaxepi.policy.problem.draws import split_train_test

@@ -12,8 +12,8 @@ from jaxepi.batch.simulate import Run, simulate
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.errors import ResultWarning
 from jaxepi.core.progress import progress
-from jaxepi.inference.calibrate import calibrate
-from jaxepi.inference.sample import sample
+from jaxepi.inference.fit.calibrate import calibrate
+from jaxepi.inference.forecast.sample import sample
 from jaxepi.models.bis.synthetic import synthetic_ages, synthetic_countries
 from jaxepi.policy.frontier import frontier
 from jaxepi.policy.optimize import optimize

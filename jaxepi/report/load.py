@@ -9,7 +9,7 @@ import jaxepi
 from jaxepi.core.errors import InputError, ResultWarning
 from jaxepi.core.model import Model
 from jaxepi.core.records import Record, check_version, read_json
-from jaxepi.data.safe_csv import read_written_csv
+from jaxepi.data.formats.safe_csv import read_written_csv
 from jaxepi.report.save import RUN_FORMAT, RUN_VERSION
 from jaxepi.studies.config import RUN_RECORD
 from jaxepi.studies.prepare import prepare

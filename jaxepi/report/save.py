@@ -27,7 +27,7 @@ from jaxepi.core.arguments import checksum
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.records import Record, check_version, jsonable, read_json
 from jaxepi.core.text import safe_name
-from jaxepi.data.safe_csv import write_csv
+from jaxepi.data.formats.safe_csv import write_csv
 from jaxepi.studies.config import RUN_RECORD
 from jaxepi.studies.result import FileContent, Result
 

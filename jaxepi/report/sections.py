@@ -7,7 +7,8 @@ from typing import NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import Run, headline_columns, rows_of
+from jaxepi.batch.simulate import Run
+from jaxepi.batch.tables import headline_columns, rows_of
 from jaxepi.core.case import Case
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Output

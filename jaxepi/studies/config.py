@@ -33,7 +33,7 @@ def read_config(config: str | Path | Mapping[str, object]) -> Record:
         content = read_json(path)
         content = content["settings"] if content.get("format") == "jaxepi-run" else content
     else:
-        from jaxepi.data.yaml_file import read_yaml
+        from jaxepi.data.formats.yaml_file import read_yaml
 
         content = read_yaml(path)
     if content is None:
@@ -61,7 +61,7 @@ def read_fit(fit: str | Path | Result) -> Record:
 
 def place_of(source: str, container: object, key: object = None) -> str:
     """`source`, with the line of an entry if it came from a YAML file."""
-    from jaxepi.data.yaml_file import line_of
+    from jaxepi.data.formats.yaml_file import line_of
 
     line = line_of(container, key)
     return source if line is None else f"{source}, line {line}"

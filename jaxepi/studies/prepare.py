@@ -28,8 +28,8 @@ from jaxepi.studies.settings import (
 from jaxepi.studies.study import Study
 
 if TYPE_CHECKING:
-    from jaxepi.data.dataset import Dataset
     from jaxepi.data.reader import Source
+    from jaxepi.data.series.dataset import Dataset
 
 ModelLike: TypeAlias = str | Path | Model | Study | Result
 """A tool's first argument."""
@@ -145,7 +145,7 @@ def _read_inputs(model: str | Model, settings: ResolvedSettings) -> ModelInputs:
             series.append(source)
     need = catalog.MODELS[model].data if isinstance(model, str) else "compared"
     if not series and (need == "required" or (need == "optional" and settings.countries)):
-        from jaxepi.data.download import cached_sources
+        from jaxepi.data.sources.download import cached_sources
 
         series += cached_sources()
     return ModelInputs(

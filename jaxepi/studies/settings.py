@@ -154,7 +154,7 @@ def checked_seed(seed: object) -> int:
 
 
 def _place_code(place: object) -> str:
-    from jaxepi.data.places import place_code
+    from jaxepi.data.parse.places import place_code
 
     return place_code(str(place))
 

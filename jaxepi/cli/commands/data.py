@@ -11,7 +11,7 @@ from jaxepi.cli.parsing import parse_pairs
 from jaxepi.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
-    from jaxepi.data.dataset import Dataset
+    from jaxepi.data.series.dataset import Dataset
     from jaxepi.studies.settings import ReadingSettings
 
 app = typer.Typer(
@@ -53,8 +53,8 @@ def tidy_command(
     encoding: options.Encoding = None,
 ) -> None:
     """Print what was understood as CSV: country, date, and a column per series."""
-    from jaxepi.data.safe_csv import write_csv
-    from jaxepi.data.tidy import TABLES
+    from jaxepi.data.formats.safe_csv import write_csv
+    from jaxepi.data.series.tidy import TABLES
 
     if show is not None and show not in TABLES:
         raise unknown_name("table", show, TABLES)
@@ -86,7 +86,7 @@ def check_command(
     encoding: options.Encoding = None,
 ) -> None:
     """Describe coverage, gaps, corrections, backlogs and changes of cadence."""
-    from jaxepi.data.check import check_data, in_words
+    from jaxepi.data.series.check import check_data, format_check
 
     reading: ReadingSettings = {
         "date_order": date_order,
@@ -95,7 +95,7 @@ def check_command(
         "encoding": encoding,
     }
     dataset = _read(files, country, until, column, reading)
-    print(in_words(check_data(dataset), dataset))
+    print(format_check(check_data(dataset), dataset))
     _show_messages(dataset)
 
 
@@ -107,8 +107,9 @@ def download_command(
     mirror: Mirror = None,
 ) -> None:
     """Fetch the public sources into a cache, so that models run without --data."""
-    from jaxepi.data.download import cache_folder, download
-    from jaxepi.data.sources import chosen_sources
+    from jaxepi.core.compiling import cache_folder
+    from jaxepi.data.sources.catalog import chosen_sources
+    from jaxepi.data.sources.download import download
 
     for source in chosen_sources(sources):
         print(f"{source.name}: {source.about}\n  Terms: {source.terms}", flush=True)
@@ -127,9 +128,9 @@ def _read(
     columns: list[str] | None,
     reading: "ReadingSettings",
 ) -> "Dataset":
-    from jaxepi.data.download import cached_sources
-    from jaxepi.data.places import place_code
+    from jaxepi.data.parse.places import place_code
     from jaxepi.data.reader import read_data
+    from jaxepi.data.sources.download import cached_sources
 
     if not (sources := files or cached_sources()):
         raise InputError("Name a file or folder, or fetch the public sources: jaxepi data download")

@@ -61,15 +61,17 @@ def command(
 
     With data, --days counts from the last report.
     """
-    from jaxepi.inference.predictive import check_request
-    from jaxepi.inference.problem import Question
+    from jaxepi.inference.forecast.predictive import check_prediction
+    from jaxepi.inference.likelihood.specification import EstimationSpec
 
     days = settings.pop("days", None)
     study = jaxepi.prepare(model, **settings)
-    check_request(study.model, output, days)  # before the sampling, which may take minutes
+    check_prediction(study.model, output, days)  # before the sampling, which may take minutes
     priors = parse_pairs(prior, "--prior")
     # A study does not remember the fit that it continues, so its choices are passed on here.
-    asked = Question(free=parse_free(free), match=parse_match(match), drift=parse_drift(drift))
+    asked = EstimationSpec(
+        free=parse_free(free), match=parse_match(match), drift=parse_drift(drift)
+    )
     asked = asked.continuing(settings.get("fit"))
     posterior = jaxepi.sample(
         study,

@@ -8,10 +8,10 @@ from typing import Unpack
 import pandas as pd
 
 from jaxepi.core.errors import InputError
-from jaxepi.data.dataset import Dataset, as_date
-from jaxepi.data.forecasts import WEEK, week_end
 from jaxepi.data.reader import Source, read_data
-from jaxepi.data.vintages import Vintages, has_vintages, read_vintages
+from jaxepi.data.series.dataset import Dataset, as_date
+from jaxepi.data.sources.hubverse import WEEK, week_end
+from jaxepi.data.sources.vintages import Vintages, has_vintages, read_vintages
 from jaxepi.studies.settings import ReadingSettings
 
 DAY = pd.Timedelta(days=1)

@@ -11,9 +11,10 @@ from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
 from jaxepi.core.records import Record
 from jaxepi.core.scan import available_columns
-from jaxepi.data.dataset import COUNT_SERIES, UNNAMED, Dataset
-from jaxepi.data.download import cached_sources
 from jaxepi.data.reader import Source, read_data
+from jaxepi.data.series.dataset import Dataset
+from jaxepi.data.sources.download import cached_sources
+from jaxepi.data.vocabulary import COUNT_SERIES, UNNAMED
 from jaxepi.inference.backtest.history import DataHistory
 from jaxepi.inference.likelihood.observation import Match
 from jaxepi.studies.config import read_config, read_fit

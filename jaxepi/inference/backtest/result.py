@@ -8,9 +8,9 @@ from typing import Any, ClassVar, Self
 import pandas as pd
 
 from jaxepi.core.text import format_number
-from jaxepi.data.dataset import Dataset
-from jaxepi.data.forecasts import TASK, WEEK, hubverse_table, read_forecasts, weeks_ahead
-from jaxepi.data.safe_csv import read_written_csv
+from jaxepi.data.formats.safe_csv import read_written_csv
+from jaxepi.data.series.dataset import Dataset
+from jaxepi.data.sources.hubverse import TASK, WEEK, hubverse_table, read_forecasts, weeks_ahead
 from jaxepi.inference.backtest.scoring import mean_scores, observed_totals
 from jaxepi.studies.result import FileContent, Result
 

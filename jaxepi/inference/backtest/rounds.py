@@ -11,8 +11,9 @@ from jaxtyping import Float
 
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
-from jaxepi.data.dataset import DAY_ZERO, UNNAMED
-from jaxepi.data.forecasts import LEVELS, WEEK, week_end
+from jaxepi.data.series.dataset import DAY_ZERO
+from jaxepi.data.sources.hubverse import LEVELS, WEEK, week_end
+from jaxepi.data.vocabulary import UNNAMED
 from jaxepi.inference.forecast.results import Posterior
 from jaxepi.inference.forecast.sample import sample
 from jaxepi.inference.likelihood.observation import Match

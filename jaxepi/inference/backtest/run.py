@@ -21,8 +21,8 @@ from jaxepi.core.parameters import whole_number
 from jaxepi.core.progress import progress
 from jaxepi.core.records import jsonable
 from jaxepi.core.text import safe_name
-from jaxepi.data.forecasts import read_forecasts
 from jaxepi.data.reader import Source
+from jaxepi.data.sources.hubverse import read_forecasts
 from jaxepi.inference.backtest.history import forecast_dates
 from jaxepi.inference.backtest.inputs import BacktestInputs
 from jaxepi.inference.backtest.result import Backtest, band_table, model_output, weeks_observed

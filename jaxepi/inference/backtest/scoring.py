@@ -14,10 +14,10 @@ from jaxtyping import Float
 
 from jaxepi.core.arguments import as_tuple
 from jaxepi.core.errors import InputError, unknown_name
-from jaxepi.data.dataset import Dataset
-from jaxepi.data.forecasts import TASK, describe, read_forecasts, weeks_ahead
 from jaxepi.data.reader import Source, read_data
-from jaxepi.data.vintages import weekly_totals
+from jaxepi.data.series.dataset import Dataset
+from jaxepi.data.series.periods import weekly_totals
+from jaxepi.data.sources.hubverse import TASK, describe_forecast, read_forecasts, weeks_ahead
 
 ForecastSource: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 """A hubverse file, a folder of them, or a table."""
@@ -65,7 +65,9 @@ def score_each(forecasts: pd.DataFrame, truth: Dataset) -> pd.DataFrame:
     levels, values = quantiles.columns.to_numpy(float), quantiles.to_numpy()
     crossing = (np.diff(values) < -1e-9 * np.abs(values[:, 1:])).any(axis=1)
     if crossing.any():
-        raise InputError(f"{describe(rows[crossing].iloc[0])} has quantiles that fall. Sort them.")
+        raise InputError(
+            f"{describe_forecast(rows[crossing].iloc[0])} has quantiles that fall. Sort them."
+        )
     observed = rows["truth"].to_numpy()
     rows["wis"] = weighted_interval_score(levels, values, observed)
     for name, ends in INTERVALS.items():

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxepi.data.dataset import Dataset
-from jaxepi.data.forecasts import LEVELS, TASK, WEEK, week_end
-from jaxepi.data.vintages import weekly_totals
+from jaxepi.data.series.dataset import Dataset
+from jaxepi.data.series.periods import weekly_totals
+from jaxepi.data.sources.hubverse import LEVELS, TASK, WEEK, week_end
 from jaxepi.inference.backtest.rounds import tidy_quantiles
 from jaxepi.inference.backtest.scoring import observed_totals, weighted_interval_score
 

@@ -10,13 +10,14 @@ import jax
 import numpy as np
 import pandas as pd
 
-from jaxepi.batch.simulate import calendar, run_cases, status_last, with_unusable
+from jaxepi.batch.simulate import run_cases
+from jaxepi.batch.tables import calendar_columns, status_last, with_unusable
 from jaxepi.batch.workers import Scheduler
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.records import Record, jsonable
-from jaxepi.data.safe_csv import read_written_csv
+from jaxepi.data.formats.safe_csv import read_written_csv
 from jaxepi.inference.fit.goodness import fit_doubts, fit_statistics, observed_and_fitted
 from jaxepi.inference.fit.multistart import FitOptions
 from jaxepi.inference.fit.optima import (
@@ -216,7 +217,7 @@ _values_at = jax.jit(ParameterSpace.values, static_argnums=2)
 
 
 def _fitted_table(fit: CaseFit) -> pd.DataFrame:
-    days = pd.DataFrame(calendar(fit.problem.model))
+    days = pd.DataFrame(calendar_columns(fit.problem.model))
     tables = []
     for series, expected in zip(fit.problem.series, fit.mode.quadratic.expected, strict=True):
         table = days.join(observed_and_fitted(series, expected), how="inner")

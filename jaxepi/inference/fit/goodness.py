@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float
 
-from jaxepi.data.periods import WEEK
+from jaxepi.data.series.periods import WEEK
 from jaxepi.inference.algorithms.objective import Numeric
 from jaxepi.inference.fit.multistart import Mode
 from jaxepi.inference.likelihood.problem import EstimationProblem

@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
-from jaxepi.batch.simulate import headline_columns
+from jaxepi.batch.tables import headline_columns
 from jaxepi.core.case import Case
 from jaxepi.core.outputs import ACTIVE
 from jaxepi.core.progress import Advance
 from jaxepi.core.scenario import Scenario
-from jaxepi.data.periods import WEEK
+from jaxepi.data.series.periods import WEEK
 from jaxepi.inference.forecast.predictive import PredictiveDraws, PredictiveSimulator
 from jaxepi.inference.likelihood.series import ObservedSeries
 from jaxepi.studies.result import FAILED, OK

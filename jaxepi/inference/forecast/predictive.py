@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int
 
-from jaxepi.batch.simulate import calendar
+from jaxepi.batch.tables import calendar_columns
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core import scan
 from jaxepi.core.compiling import jit_for_batches
@@ -84,7 +84,7 @@ class PredictiveSimulator:
     @property
     def times(self) -> pd.DataFrame:
         """A row for each day, with its number and any date."""
-        return pd.DataFrame(calendar(self.model))
+        return pd.DataFrame(calendar_columns(self.model))
 
     def outputs(self, asked: str | Sequence[str] | None) -> list[str]:
         """The columns asked for, or else those that the model plots and the data match."""

@@ -9,15 +9,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import pandas as pd
 
-from jaxepi.batch.simulate import headline_columns, in_words, status_last
+from jaxepi.batch.tables import figure_in_words, headline_columns, status_last
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.parameters import whole_number
 from jaxepi.core.progress import progress
 from jaxepi.core.scenario import BASELINE, Scenario
 from jaxepi.core.text import format_number
-from jaxepi.data.places import place_code
-from jaxepi.data.safe_csv import read_written_csv
+from jaxepi.data.formats.safe_csv import read_written_csv
+from jaxepi.data.parse.places import place_code
 from jaxepi.inference.forecast.bands import ENDINGS, CaseBands, country_bands
 from jaxepi.inference.forecast.predictive import PredictiveSimulator
 from jaxepi.inference.mcmc.draws import CountryDraws, draws_files, load_draws
@@ -204,7 +204,8 @@ class Forecast(Result):
         if (places := done["country"].nunique() if where else 1) > 1:
             where += f" (the first of {places} countries)"
         said = " and ".join(
-            f"{in_words(model, name, row[name])} {_interval(row, name)}" for name in self.figures()
+            f"{figure_in_words(model, name, row[name])} {_interval(row, name)}"
+            for name in self.figures()
         )
         lead = f"Under the {row['scenario']} scenario{where}"
         last_day = str(row["last_day"]).removesuffix(" 00:00:00")  # a timestamp once reopened

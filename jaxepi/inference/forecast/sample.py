@@ -8,7 +8,7 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
-from jaxepi.batch.simulate import with_unusable
+from jaxepi.batch.tables import with_unusable
 from jaxepi.batch.workers import Scheduler, map_tasks
 from jaxepi.core.case import Case
 from jaxepi.core.progress import progress

@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxepi.batch.simulate import calendar
+from jaxepi.batch.tables import calendar_columns
 from jaxepi.core import scan
 from jaxepi.core.case import Case
 from jaxepi.core.daily import daily_values, on_day, with_day_values
@@ -111,7 +111,9 @@ def _filter_case(
     model = with_horizon(case.model, days_to_last_report(matched))
     series = tuple(align_series(one, model) for one in matched)
     means, figures = jax.device_get(_bootstrap_filter(model, series, key, particles))
-    return pd.DataFrame({**case.labels, **calendar(model), **Columns(model, means, 1), **figures})
+    return pd.DataFrame(
+        {**case.labels, **calendar_columns(model), **Columns(model, means, 1), **figures}
+    )
 
 
 def _for_filtering(series: MatchedSeries) -> MatchedSeries:

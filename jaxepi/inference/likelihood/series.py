@@ -19,8 +19,8 @@ from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.types import Scalar
-from jaxepi.data.dataset import DAY_ZERO
-from jaxepi.data.periods import WEEK, count_periods
+from jaxepi.data.series.dataset import DAY_ZERO
+from jaxepi.data.series.periods import WEEK, count_periods
 from jaxepi.inference.algorithms.objective import Numeric
 from jaxepi.inference.likelihood.families import (
     LEAST_RATE,

@@ -19,7 +19,7 @@ from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns, Output
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.records import Record, jsonable, read_json
-from jaxepi.data.dataset import COUNT_SERIES
+from jaxepi.data.vocabulary import COUNT_SERIES
 from jaxepi.inference.likelihood.observation import Match, resolve_observations
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import (

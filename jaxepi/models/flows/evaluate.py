@@ -15,7 +15,7 @@ from jaxtyping import Array
 from jaxepi.core.numerics import smooth
 from jaxepi.models.flows.blueprint import Blueprint, Grouped, is_matrix
 from jaxepi.models.flows.expression import Node
-from jaxepi.models.parts import economy, mobility
+from jaxepi.models.parts import economy, interventions
 
 People = dict[str, Grouped]
 SMALLEST = 1e-300
@@ -171,8 +171,8 @@ _OPERATIONS: dict[str, Callable[..., Grouped]] = {
     "max": _reduced("maximum"),
     "above": lambda scope, x, y: scope.xp.asarray(smooth.above_ratio(x, y, scope.softness)),
     "after": lambda scope, start: scope.xp.asarray(smooth.started(scope.names["day"], start)),
-    "exponential_contacts": _shared(mobility.exponential_contacts),
-    "power_contacts": _shared(mobility.power_contacts),
+    "exponential_contacts": _shared(interventions.exponential_contacts),
+    "power_contacts": _shared(interventions.power_contacts),
     "mobility_share_lost": _shared(economy.mobility_share_lost),
     "idle_share": _shared(economy.idle_share),
 }

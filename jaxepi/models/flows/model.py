@@ -20,7 +20,7 @@ from jaxepi.core.parameters import Option, Parameter, is_traced, option
 from jaxepi.core.records import check_version
 from jaxepi.core.scenario import Scenario
 from jaxepi.core.types import Day, HostValues, Labels, ParameterValue, Values
-from jaxepi.data.yaml_file import read_yaml
+from jaxepi.data.formats.yaml_file import read_yaml
 from jaxepi.models.flows import checks, defaults, values
 from jaxepi.models.flows.analyse import columns, transmission
 from jaxepi.models.flows.blueprint import R0, Axes, Blueprint

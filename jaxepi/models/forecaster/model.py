@@ -16,7 +16,7 @@ from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import parameter
 from jaxepi.core.scenario import Scenario
 from jaxepi.core.types import Changes, Day, Param, Values
-from jaxepi.data.forecasts import LEVELS
+from jaxepi.data.sources.hubverse import LEVELS
 from jaxepi.models.forecaster import equations, smoother
 from jaxepi.models.forecaster.equations import SHOCKS, WEEK
 from jaxepi.models.forecaster.window import SERIES, FitWindow, make_window, recent_counts

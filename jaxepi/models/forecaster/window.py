@@ -8,7 +8,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxepi.core.errors import InputError
-from jaxepi.data.periods import spread_daily
+from jaxepi.data.series.periods import spread_daily
 from jaxepi.models.forecaster.equations import WEEK
 from jaxepi.models.forecaster.reports import DAYS, WeeklyReports, weekly_reports
 

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.data.periods import WEEK
+from jaxepi.data.series.periods import WEEK
 from jaxepi.models.imf.presets import FIRST_DATE
 
 RECENT_DAYS = 28

@@ -12,8 +12,7 @@ from jaxtyping import Array, Float
 from jaxepi.core.numerics.smooth import above, divide, started
 from jaxepi.core.types import Day, Scalar, Values
 from jaxepi.models.parts.economy import mobility_share_lost, output_loss_pct
-from jaxepi.models.parts.mobility import power_contacts
-from jaxepi.models.parts.vaccination import roll_out
+from jaxepi.models.parts.interventions import power_contacts, roll_out
 
 if TYPE_CHECKING:
     from jaxepi.models.imf.model import IMF

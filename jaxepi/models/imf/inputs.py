@@ -17,7 +17,7 @@ from jaxepi.models.imf.presets import FIRST_DATE, LAST_DATE, PAPER, PRESETS, STA
 from jaxepi.models.inputs import Baselines, ModelInputs, each_country
 
 if TYPE_CHECKING:
-    from jaxepi.data.dataset import Dataset
+    from jaxepi.data.series.dataset import Dataset
 
 LEAST_PROJECTION_DAYS = 365
 VULNERABLE_AGE = 65

@@ -6,11 +6,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import Run, rows_of
+from jaxepi.batch.simulate import Run
+from jaxepi.batch.tables import rows_of
 from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
-from jaxepi.data.places import place_name
-from jaxepi.models.bis.sample import SMOOTHING_DAYS
+from jaxepi.data.parse.places import place_name
+from jaxepi.models.bis.equations.sample import SMOOTHING_DAYS
 from jaxepi.report import charts
 from jaxepi.report.sections import Section, cases_by_country, has_several_countries
 

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import Run, rows_of
+from jaxepi.batch.simulate import Run
+from jaxepi.batch.tables import rows_of
 from jaxepi.models.imf.gdp import LAYERS, gdp_losses
 from jaxepi.models.parts.units import PCT
 from jaxepi.report import charts

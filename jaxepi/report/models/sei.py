@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import Run, rows_of
+from jaxepi.batch.simulate import Run
+from jaxepi.batch.tables import rows_of
 from jaxepi.core.daily import on_day
 from jaxepi.models.parts.economy import DAYS_PER_YEAR
 from jaxepi.models.sei.model import SEI

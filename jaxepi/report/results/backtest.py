@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.data.places import place_name
+from jaxepi.data.parse.places import place_name
 from jaxepi.inference.backtest.result import Backtest
 from jaxepi.report import charts
 from jaxepi.report.sections import Section

@@ -5,8 +5,8 @@ from typing import TypeVar
 
 from matplotlib.figure import Figure
 
-from jaxepi.inference.calibrate import Fit
-from jaxepi.inference.predict import Forecast
+from jaxepi.inference.fit.calibrate import Fit
+from jaxepi.inference.forecast.results import Forecast
 from jaxepi.policy.frontier import Frontier
 from jaxepi.policy.optimize import Optimum
 from jaxepi.report.demo import COUNTRY, Demo

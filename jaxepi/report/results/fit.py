@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import rows_of
+from jaxepi.batch.tables import rows_of
 from jaxepi.core.case import Case
-from jaxepi.inference.calibrate import Fit
-from jaxepi.inference.solve import of_country
+from jaxepi.inference.fit.calibrate import Fit
+from jaxepi.inference.tables import country_rows
 from jaxepi.report import charts
 from jaxepi.report.sections import MOST_LINES, Section, caption, cases_by_country, output_figures
 
@@ -22,7 +22,7 @@ def sections(fit: Fit) -> Iterator[Section]:
         figure = charts.bars("How well the model fits", "R²", scores.sort_values(ascending=False))
         yield Section("All countries", figures=[figure])
     for country, cases in countries.items():
-        fitted = of_country(fit.fitted, country)
+        fitted = country_rows(fit.fitted, country)
         if fitted.empty:
             continue
         detailed = len(countries) <= MOST_DETAILED
@@ -42,7 +42,7 @@ def _country_section(fit: Fit, case: Case, fitted: pd.DataFrame, detailed: bool)
         figures.append(_against_data(str(series), unit, days))
         if detailed:
             figures.append(_residuals(str(series), unit, days))
-    estimates = of_country(fit.estimates, case.country).drop(columns=["country", "at_bound"])
+    estimates = country_rows(fit.estimates, case.country).drop(columns=["country", "at_bound"])
     return Section(
         case.country or "Estimates",
         "Intervals come from the curvature of the likelihood. They allow for errors that are "

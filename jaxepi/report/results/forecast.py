@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import rows_of
+from jaxepi.batch.tables import rows_of
 from jaxepi.core.case import Case
 from jaxepi.core.records import Record
 from jaxepi.core.scenario import BASELINE
-from jaxepi.data.periods import spread_daily
-from jaxepi.inference.bands import ENDINGS, REPORTED
-from jaxepi.inference.predict import Forecast
+from jaxepi.data.series.periods import spread_daily
+from jaxepi.inference.forecast.bands import ENDINGS, REPORTED
+from jaxepi.inference.forecast.results import Forecast
 from jaxepi.report import charts
 from jaxepi.report.results.posterior import MOST_DETAILED, parameter_sections
 from jaxepi.report.sections import Section, caption, cases_by_country

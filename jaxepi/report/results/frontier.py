@@ -7,7 +7,7 @@ import pandas as pd
 from jaxtyping import Float
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import rows_of
+from jaxepi.batch.tables import rows_of
 from jaxepi.core.model import Model
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.text import format_number

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.batch.simulate import rows_of
+from jaxepi.batch.tables import rows_of
 from jaxepi.core.case import Case
 from jaxepi.core.entries import declaration_of, shape_of
 from jaxepi.core.model import Model

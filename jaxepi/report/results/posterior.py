@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
-from jaxepi.inference.diagnostics import LARGEST_R_HAT, LEAST_EFFECTIVE
-from jaxepi.inference.draws import Draws
-from jaxepi.inference.posterior import Posterior
-from jaxepi.inference.solve import of_country
+from jaxepi.inference.forecast.results import Posterior
+from jaxepi.inference.mcmc.diagnostics import LARGEST_R_HAT, LEAST_EFFECTIVE
+from jaxepi.inference.mcmc.draws import CountryDraws
+from jaxepi.inference.tables import country_rows
 from jaxepi.report import charts
 from jaxepi.report.sections import Section
 
@@ -29,7 +29,7 @@ def sections(posterior: Posterior) -> Iterator[Section]:
 def parameter_sections(posterior: Posterior, *, histograms: bool) -> Iterator[Section]:
     """Each country's estimates and, if they came from chains, the trace of the slowest."""
     for draws in posterior.countries:
-        table = of_country(posterior.estimates, draws.country).drop(columns="country")
+        table = country_rows(posterior.estimates, draws.country).drop(columns="country")
         table = table.dropna(axis=1, how="all").reset_index(drop=True)
         shown = table.head(MOST_HISTOGRAMS if histograms else 0)
         figures = [_histogram(draws, position, row) for position, row in shown.iterrows()]
@@ -41,7 +41,7 @@ def parameter_sections(posterior: Posterior, *, histograms: bool) -> Iterator[Se
         yield Section(title, MIXING if chained else "", figures, [table], folded)
 
 
-def _histogram(draws: Draws, position: int, row: pd.Series) -> Figure:
+def _histogram(draws: CountryDraws, position: int, row: pd.Series) -> Figure:
     values = draws.levels[..., position].ravel()
     axes = charts.chart(row["parameter"], "draws", height=2.4)
     ends = tuple(np.quantile(values, [0.002, 0.998]))
@@ -58,7 +58,7 @@ def _histogram(draws: Draws, position: int, row: pd.Series) -> Figure:
     return charts.finish(axes)
 
 
-def _trace_plot(draws: Draws, position: int) -> Figure:
+def _trace_plot(draws: CountryDraws, position: int) -> Figure:
     name = draws.space.entries[position]
     axes = charts.chart(f"The chains of {name}, the slowest to mix", name, "draw")
     for chain in draws.levels[..., position]:

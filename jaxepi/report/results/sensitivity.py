@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import pandas as pd
 
 from jaxepi.batch.sensitivity import Sensitivity
-from jaxepi.batch.simulate import rows_of
+from jaxepi.batch.tables import rows_of
 from jaxepi.report import charts
 from jaxepi.report.sections import Section, caption
 

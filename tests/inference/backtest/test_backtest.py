@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import jaxepi
-from jaxepi.data.forecasts import LEVELS, TASK
+from jaxepi.data.sources.hubverse import LEVELS, TASK
 from jaxepi.inference.backtest.rounds import ForecastRound, quantiles_of_weeks, tidy_quantiles
 from jaxepi.inference.backtest.spread import flat_forecast, recalibrate_round
 

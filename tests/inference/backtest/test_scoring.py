@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import jaxepi
-from jaxepi.data.forecasts import LEVELS, read_forecasts, week_end
+from jaxepi.data.sources.hubverse import LEVELS, read_forecasts, week_end
 from jaxepi.inference.backtest.scoring import quantile_bias, weighted_interval_score
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import jaxepi
 from jaxepi import FlowModel, InputError
-from jaxepi.data.yaml_file import parse_yaml
+from jaxepi.data.formats.yaml_file import parse_yaml
 from jaxepi.models.flows.blueprint import Blueprint
 from jaxepi.models.flows.evaluate import Scope
 from jaxepi.models.flows.expression import parse

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 import jaxepi
-from jaxepi.data.forecasts import LEVELS
+from jaxepi.data.sources.hubverse import LEVELS
 from jaxepi.models.forecaster import equations, smoother
 from jaxepi.models.forecaster.reports import DAYS, weekly_reports
 

@@ -8,7 +8,7 @@ import pandas as pd
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError
 from jaxepi.core.types import Changes
-from jaxepi.data.dataset import Dataset
+from jaxepi.data.series.dataset import Dataset
 from jaxepi.models.bis.data import series
 from jaxepi.models.bis.data.series import STALE_DAYS, CountryMessages
 from jaxepi.models.bis.equations.sample import PACE_DAYS, Sample, make_sample

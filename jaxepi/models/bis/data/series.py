@@ -7,8 +7,8 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxepi.core.errors import InputError
-from jaxepi.data.dataset import Dataset
-from jaxepi.data.periods import spread_daily
+from jaxepi.data.series.dataset import Dataset
+from jaxepi.data.series.periods import spread_daily
 
 FIRST_CASES = 100  # the sample starts on the first day with more
 FEWEST_DAYS = 30

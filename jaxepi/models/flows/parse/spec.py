@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from jaxepi.core.errors import InputError, unknown_name
-from jaxepi.data.yaml_file import line_of
+from jaxepi.data.formats.yaml_file import line_of
 
 
 @dataclass(frozen=True)

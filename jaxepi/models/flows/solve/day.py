@@ -17,8 +17,7 @@ from jaxepi.models.flows.solve.dynamics import Amounts
 from jaxepi.models.flows.solve.reproduction import reproduction_number
 from jaxepi.models.flows.solve.schemes import Substep
 from jaxepi.models.parts.economy import output_loss_pct
-from jaxepi.models.parts.lockdown import Regime, next_regime
-from jaxepi.models.parts.vaccination import roll_out
+from jaxepi.models.parts.interventions import Regime, next_regime, roll_out
 
 if TYPE_CHECKING:
     from jaxepi.models.flows.model import FlowModel

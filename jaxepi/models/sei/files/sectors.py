@@ -12,7 +12,7 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxepi.core.errors import unknown_name
-from jaxepi.data.input_output import InputOutput, matching, read_input_output
+from jaxepi.data.sources.input_output import InputOutput, match_title, read_input_output
 from jaxepi.models.sei.files.yaml_value import YamlValue
 from jaxepi.models.sei.parameters import ABOVE_ZERO, BELOW_ONE
 
@@ -172,6 +172,6 @@ def _sum_columns(titles: YamlValue, table: pd.DataFrame) -> Float[np.ndarray, " 
 
 
 def _match_title(entry: YamlValue, known: list[str], kind: str) -> str:
-    if (title := matching(known, entry.text())) is None:
+    if (title := match_title(known, entry.text())) is None:
         entry.refuse(f"this is not in the table. {unknown_name(kind, entry.text(), known)}")
     return title

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple, NoReturn
 
 from jaxepi.core.errors import InputError
-from jaxepi.data.yaml_file import line_of, read_yaml
+from jaxepi.data.formats.yaml_file import line_of, read_yaml
 
 
 class Knots(NamedTuple):
