@@ -34,6 +34,8 @@ from .inference.forecast.sample import sample as sample
 from .inference.likelihood.observation import Observation as Observation
 from .inference.likelihood.particle_filter import Filtered as Filtered
 from .inference.likelihood.particle_filter import particle_filter as particle_filter
+from .inference.mcmc.log_density import LogDensity as LogDensity
+from .inference.mcmc.log_density import log_density as log_density
 from .models.bis.model import BIS as BIS
 from .models.flows.model import FlowModel as FlowModel
 from .models.forecaster.model import Forecaster as Forecaster
@@ -55,5 +57,3 @@ from .studies.settings import Settings as Settings
 from .studies.study import Study as Study
 
 __version__: str
-from .inference.mcmc.log_density import LogDensity as LogDensity
-from .inference.mcmc.log_density import log_density as log_density

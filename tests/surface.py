@@ -1,6 +1,7 @@
 """What a user's program can depend on, as lists of names."""
 
 import inspect
+import typing
 
 import typer
 
@@ -10,14 +11,20 @@ from jaxepi.core.scan import available_columns
 from jaxepi.models.catalog import MODELS, model_class
 
 
+def _is_built_by_jaxepi_or_by_keyword(thing):
+    made = (jaxepi.Result, jaxepi.Study, jaxepi.Case, jaxepi.Dataset, jaxepi.LogDensity)
+    return inspect.isclass(thing) and (
+        typing.is_typeddict(thing)
+        or issubclass(thing, (Exception, jaxepi.Model, jaxepi.Filtered, jaxepi.Tally, *made))
+    )
+
+
 def arguments():
     """Each public callable's arguments, with the position of those that can be given by it."""
     found = {}
     for name in jaxepi.__all__:
         thing = getattr(jaxepi, name)
-        described = thing in (jaxepi.FlowModel,) or not (
-            inspect.isclass(thing) and issubclass(thing, Exception | jaxepi.Model)
-        )
+        described = thing is jaxepi.FlowModel or not _is_built_by_jaxepi_or_by_keyword(thing)
         parameters = inspect.signature(thing).parameters.values() if described else ()
         found[f"jaxepi.{name}"] = [
             p.name if p.kind is p.KEYWORD_ONLY else f"{position}:{p.name}"

@@ -23,6 +23,7 @@ from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
 from jaxepi.core.records import Record
 from jaxepi.core.stacking import tree_index
+from jaxepi.studies.result import Result
 
 SAMPLING_METHODS = ("sobol", "lhs")
 MOST_VALUES = 10**8  # of one grid axis or one sample, which are held in memory
@@ -47,8 +48,8 @@ NumericValues: TypeAlias = _Number | Sequence[_Number | Sequence[_Number | Seque
 """Values of one parameter: a number, a sequence or range of them, or an array."""
 Grid: TypeAlias = Mapping[str, object]
 """By parameter: numeric values, dates, text such as "0:60:7", or `None` for its typical range."""
-DrawsLike: TypeAlias = HasDraws | Mapping[str, NumericValues | Daily]
-"""A posterior, or each parameter's draws along a first axis."""
+DrawsLike: TypeAlias = HasDraws | Result | Mapping[str, NumericValues | Daily]
+"""A posterior, also as `load` returns it, or each parameter's draws along a first axis."""
 TableLike: TypeAlias = str | Path | pd.DataFrame | Mapping[str, object]
 """A file, a DataFrame, or columns by name."""
 ParameterRows: TypeAlias = Mapping[str, Float[np.ndarray, "row ..."] | Daily]

@@ -15,20 +15,20 @@ from jaxepi.inference.algorithms.objective import TOLERANCE, LocalMinimum, Numer
 PATIENCE = 5  # steps in a row without a gain
 
 
-class Iterate(NamedTuple):
+class LBFGSState(NamedTuple):
     point: Point
     loss: Float[Numeric, ""]
     gradient: Point
 
 
 class _State(NamedTuple):
-    best: Iterate
+    best: LBFGSState
     optimiser: object
     idle_steps: Int[Array, ""] | int
     steps: Int[Array, ""] | int
 
 
-def lbfgs(loss: Callable[[Point], Scalar], start: Iterate, steps: int) -> LocalMinimum:
+def lbfgs(loss: Callable[[Point], Scalar], start: LBFGSState, steps: int) -> LocalMinimum:
     """Minimise from one start. Works under `jit` and `vmap`."""
     import optax
 
@@ -43,7 +43,9 @@ def lbfgs(loss: Callable[[Point], Scalar], start: Iterate, steps: int) -> LocalM
             gradient, state.optimiser, point, value=value, grad=gradient, value_fn=loss
         )
         # The line search has already evaluated the new point.
-        new = Iterate(point + move, optax.tree.get(memory, "value"), optax.tree.get(memory, "grad"))
+        new = LBFGSState(
+            point + move, optax.tree.get(memory, "value"), optax.tree.get(memory, "grad")
+        )
         best = jax.tree.map(functools.partial(jnp.where, new.loss < value), new, state.best)
         idle_steps = jnp.where(new.loss < value - TOLERANCE / 10, 0, state.idle_steps + 1)
         return _State(best=best, optimiser=memory, idle_steps=idle_steps, steps=state.steps + 1)

@@ -16,7 +16,7 @@ from jaxtyping import Float, Int
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.compiling import cores, jit_for_batches
 from jaxepi.core.stacking import stack, tree_index
-from jaxepi.inference.algorithms.lbfgs import Iterate, lbfgs
+from jaxepi.inference.algorithms.lbfgs import LBFGSState, lbfgs
 from jaxepi.inference.algorithms.objective import LocalMinimum, Numeric, Point
 from jaxepi.inference.likelihood.problem import EstimationProblem, QuadraticModel
 
@@ -57,14 +57,14 @@ class ProblemBatch:
     ) -> LocalMinimum:
         """Where L-BFGS ends from each point."""
         first = self.quadratic(owners, points, softness)
-        starts = Iterate(point=points, loss=first.loss, gradient=first.gradient)
+        starts = LBFGSState(point=points, loss=first.loss, gradient=first.gradient)
         return self._map(_lbfgs, owners, starts, softness, steps)
 
     def _map(
         self,
         program: Callable[..., Answer],
         owners: Int[np.ndarray, "point"],
-        inputs: np.ndarray | Iterate,
+        inputs: np.ndarray | LBFGSState,
         *shared: float,
     ) -> Answer:
         """`program(problems, owners, inputs, *shared)`, `LANES` rows at a time."""
@@ -112,7 +112,7 @@ def _quadratic(
 def _lbfgs(
     problems: EstimationProblem,
     owner: Int[Numeric, ""],
-    start: Iterate,
+    start: LBFGSState,
     softness: float,
     steps: int,
 ) -> LocalMinimum:

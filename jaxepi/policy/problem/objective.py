@@ -21,7 +21,7 @@ TOLERANCE = 1e-9  # two compilations of one run can differ in their last digits
 
 IntervalLike: TypeAlias = str | Sequence[float | None] | np.ndarray
 """`(low, high)` or "LOW:HIGH". An end that is left out is infinite."""
-Minimize: TypeAlias = str | Sequence[str] | Mapping[str, float]
+Minimize: TypeAlias = str | Sequence[str] | Mapping[str, float | str]
 """A summary column, or several, or several with their weights."""
 Limits: TypeAlias = Mapping[str, float | IntervalLike]
 """By summary column: its highest value, or both ends."""
