@@ -7,6 +7,7 @@ import functools
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+from jaxepi.core.explanation import Reading
 from jaxepi.core.types import Changes
 
 if TYPE_CHECKING:
@@ -26,6 +27,12 @@ def with_data(model: "Model", observed: "pd.DataFrame | None", seed: int) -> "Mo
 def with_steps_for(model: "Model", values: Changes) -> "Model":
     """The model with settings, such as sub-steps, that would also do for these values."""
     return model
+
+
+@functools.singledispatch
+def reading(model: "Model") -> Reading:
+    """The model's diagram and equations, and what was inferred about it."""
+    return Reading()
 
 
 @functools.singledispatch

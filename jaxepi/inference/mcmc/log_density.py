@@ -191,6 +191,8 @@ def log_density(
     notes = [*study.notes, *(lead + note for note in case.notes), *posteriors.notes]
     doubts = [*study.warnings, *(lead + doubt for doubt in case.warnings), *jumps]
     density = LogDensity(problem, case.baseline, highest, notes, list(dict.fromkeys(doubts)))
+    if any(case.scenario.changes for case in study.cases):
+        density.warnings.append("A log density is of the baseline: `scenario` has no effect.")
     for message in density.warnings:
         warnings.warn(message, ResultWarning, stacklevel=2)
     return density
