@@ -1,4 +1,6 @@
 # The public API. Each name is imported on first use, from the module given here.
+from .batch.refinement import outcome as outcome
+from .batch.refinement import trajectory as trajectory
 from .batch.sensitivity import Sensitivity as Sensitivity
 from .batch.sensitivity import elasticities as elasticities
 from .batch.sensitivity import sobol_indices as sobol_indices
@@ -16,8 +18,6 @@ from .core.model import Tally as Tally
 from .core.outputs import Output as Output
 from .core.parameters import option as option
 from .core.parameters import parameter as parameter
-from .core.scan import outcome as outcome
-from .core.scan import trajectory as trajectory
 from .core.scenario import Scenario as Scenario
 from .data.reader import read_data as read_data
 from .data.series.check import check_data as check_data

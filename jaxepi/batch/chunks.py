@@ -4,6 +4,7 @@ Runs go through in blocks of a fixed number of lanes, few enough to stay in the 
 cache. Only the swept parameters have a lane each, and a block stops once its epidemics are over.
 """
 
+import dataclasses
 import functools
 import itertools
 import math
@@ -19,6 +20,7 @@ import pandas as pd
 from jaxtyping import Array, Bool, Int
 
 from jaxepi.batch.design import Factor, ParameterRows, value_columns
+from jaxepi.batch.refinement import is_coarse, run_refined
 from jaxepi.batch.tables import calendar_columns
 from jaxepi.core import hooks, scan
 from jaxepi.core.case import Case
@@ -66,7 +68,8 @@ def run_chunk(chunk: Chunk) -> ChunkTables:
     """The chunk's rows of the summary table and, if wanted, of the paths table."""
     model, rows = chunk.case.model, chunk.rows
     program = _summary_program if chunk.first_run is None else _paths_program
-    summary, paths = _run_blocks(program, chunk)
+    run = functools.partial(_run_blocks, program, chunk)
+    summary, paths = run_refined(run, chunk.case.baseline, len(rows))
     figures = dict(Columns(model, summary, leading=1))
     valid = _valid_rows(chunk) & np.isfinite(list(figures.values())).all(axis=0)
 
@@ -77,7 +80,9 @@ def run_chunk(chunk: Chunk) -> ChunkTables:
     columns = labels | swept
     for name, values in figures.items():
         column = f"{name}_result" if name in swept else name
-        columns[column] = np.where(valid, values, np.nan)
+        # The load of a run that failed for want of steps says why it did.
+        is_kept = valid | is_coarse(model, summary) if name == hooks.STEP_LOAD else valid
+        columns[column] = np.where(is_kept, values, np.nan)
     columns["status"] = pd.array([FAILED, OK], dtype=str).take(valid.astype(int))
     table = pd.DataFrame(columns)
     daily = _paths_table(model, paths, table[list(labels)], valid) if paths else None
@@ -135,13 +140,16 @@ _paths_program = _compile_blocks(scan.run)
 _first_state = jax.jit(lambda model: on_day(model, 0).initial_state())
 
 
-def _run_blocks(program: _Program, chunk: Chunk) -> tuple[HostValues, HostValues]:
-    """The summary figures and the daily outputs, each with a first axis of rows."""
-    count, lanes = len(chunk.rows), chunk.lanes
+def _run_blocks(
+    program: _Program, chunk: Chunk, baseline: Model, rows: Int[np.ndarray, "row"]
+) -> tuple[HostValues, HostValues]:
+    """The summary figures and the daily outputs, each with a first axis of these rows."""
+    case = dataclasses.replace(chunk.case, baseline=baseline)
+    count, lanes = len(rows), chunk.lanes
     # The last run is repeated to fill the chunk, so that every chunk has the same shape.
     padded_size = math.ceil(chunk.size / lanes) * lanes
-    positions = np.minimum(np.arange(padded_size), count - 1)
-    swept, fixed = _partition_model(chunk.case, tree_index(dict(chunk.rows.values), positions))
+    positions = rows[np.minimum(np.arange(padded_size), count - 1)]
+    swept, fixed = _partition_model(case, tree_index(dict(chunk.rows.values), positions))
     by_block = jax.tree.map(lambda x: np.asarray(x).reshape(-1, lanes, *x.shape[1:]), swept)
     outputs = jax.device_get(program(by_block, fixed, math.ceil(count / lanes)))
     summary, paths = jax.tree.map(lambda x: x.reshape(-1, *x.shape[2:])[:count], outputs)

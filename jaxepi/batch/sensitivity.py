@@ -23,10 +23,11 @@ from jaxepi.batch.design import (
     sampling_ranges,
     space_filling_sample,
 )
+from jaxepi.batch.refinement import with_enough_steps
 from jaxepi.batch.runner import chunk_size_for, run_designs
 from jaxepi.batch.tables import headline_columns
 from jaxepi.batch.workers import Scheduler
-from jaxepi.core import scan
+from jaxepi.core import hooks, scan
 from jaxepi.core.case import Case
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import Daily
@@ -101,8 +102,11 @@ def elasticities(
         for name in undefined
     ]
     note = "A derivative holds fixed the days on which hard switches, such as lockdowns, flip."
+    # Nobody chose these parameters, so what would be a warning in a sweep is only a note.
+    remarks = hooks.remarks_on_varying(study.model, list(summary["parameter"].unique()))
+    notes = [note, *remarks.warnings, *remarks.notes]
     return Sensitivity(
-        study=study, summary=summary, options={"outputs": outputs}, warnings=doubts, notes=[note]
+        study=study, summary=summary, options={"outputs": outputs}, warnings=doubts, notes=notes
     ).announced()
 
 
@@ -133,7 +137,7 @@ def _jacobian(values: Changes, model: Model, outputs: tuple[str, ...]) -> tuple[
 
 def _elasticity_rows(case: Case, outputs: tuple[str, ...]) -> list[_Row]:
     """For each output in turn, a row per entry of every parameter, the largest first."""
-    model = case.model
+    model = with_enough_steps(case.model)
     values = {}
     for name, declared in model.declarations().items():
         if isinstance(declared, Parameter) and model.get(name) is not None:
@@ -237,11 +241,13 @@ def sobol_indices(
         rows += _sobol_rows(case, runs, names, list(ranges), study.seed)
     summary = pd.DataFrame(rows)
     wide = (summary[["first_order_error", "total_order_error"]] > WIDE_INTERVAL).any(axis=None)
+    notes, doubts = hooks.remarks_on_varying(study.model, list(ranges))
     return Sensitivity(
         study=study,
         summary=summary,
         options={"ranges": ranges, "samples": samples, "outputs": outputs},
-        warnings=["Some indices are known only roughly. Raise --samples."] if wide else [],
+        notes=list(notes),
+        warnings=[*doubts, *["Some indices are known only roughly. Raise --samples."] * bool(wide)],
     ).announced()
 
 

@@ -9,6 +9,7 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxepi.batch.refinement import is_coarse, with_enough_steps
 from jaxepi.batch.tables import (
     brief_table,
     column_in_words,
@@ -115,15 +116,20 @@ def run_models(models: Sequence[Model]) -> list[RunColumns]:
 def run_cases(cases: Sequence[Case], labels: Sequence[RunLabels] | None = None) -> RunTables:
     """Run the cases, and tabulate them. `labels` replace the cases' own."""
     labels = labels or [case.labels for case in cases]
-    results = run_models([case.model for case in cases])
+    models = [hooks.unguarded(case.model) for case in cases]
+    results = run_models(models)
+    for position, (model, result) in enumerate(zip(models, results, strict=True)):
+        if is_coarse(model, result.summary):
+            models[position] = with_enough_steps(model)
+            [results[position]] = run_models([models[position]])
     rows, frames = [], []
     runs_by_warning: dict[str, list[RunLabels]] = {}
-    for case, names, result in zip(cases, labels, results, strict=True):
+    for case, model, names, result in zip(cases, models, labels, results, strict=True):
         figures = {name: float(value) for name, value in result.summary.items()}
         days = dict(result.paths)
-        frame = paths_table(case.model, days, names)
-        failure = _failure_message(figures, frame, list(days))
-        messages = [failure] if failure else case.model.doubts(figures, days)
+        frame = paths_table(model, days, names)
+        failure = hooks.failure(model, figures) or _failure_message(figures, frame, list(days))
+        messages = [failure] if failure else model.doubts(figures, days)
         for message in messages:
             runs_by_warning.setdefault(message, []).append(names)
         rows.append({**names, **figures, **case.facts, "status": FAILED if failure else OK})

@@ -27,9 +27,11 @@ from jaxepi.batch.design import (
     value_columns,
 )
 from jaxepi.batch.digest import SweepDigest, display_levels
+from jaxepi.batch.refinement import coarse_runs_doubt, is_coarse
 from jaxepi.batch.runner import PieceReader, chunk_size_for, run_designs
 from jaxepi.batch.tables import column_in_words, figure_in_words, headline_columns
 from jaxepi.batch.workers import Scheduler
+from jaxepi.core import hooks
 from jaxepi.core.records import Record
 from jaxepi.core.text import format_number
 from jaxepi.core.types import Changes
@@ -215,8 +217,14 @@ def sweep(
         scheduler=scheduler,
     )
 
-    result = Sweep(study=study, pieces=pieces, options=options)
-    failures = sum((piece["status"] != OK).sum() for piece in pieces["summary"]())
+    notes, doubts = hooks.remarks_on_varying(study.model, list(designs[0].values))
+    result = Sweep(study=study, pieces=pieces, options=options, notes=[*notes], warnings=[*doubts])
+    failures = coarse = 0
+    for piece in pieces["summary"]():
+        failures += (piece["status"] != OK).sum()
+        coarse += is_coarse(study.model, piece).sum()
+    if coarse:
+        result.warnings.append(coarse_runs_doubt(coarse, options["runs"]))
     if failures:
         result.warnings.append(
             f"{failures:,} of {options['runs']:,} runs failed and are marked in "

@@ -5,16 +5,24 @@ Each hook does nothing unless a model registers its own version, with `@hook.reg
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jaxepi.core.explanation import Reading
-from jaxepi.core.types import Changes
+from jaxepi.core.types import Changes, Values
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from jaxepi.core.case import Case
     from jaxepi.core.model import Model
+
+STEP_LOAD = "step_load"
+"""The summary column of a model that chooses its steps: how far one of them reaches."""
+
+
+class Remarks(NamedTuple):
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
 
 
 @functools.singledispatch
@@ -27,6 +35,54 @@ def with_data(model: "Model", observed: "pd.DataFrame | None", seed: int) -> "Mo
 def with_steps_for(model: "Model", values: Changes) -> "Model":
     """The model with settings, such as sub-steps, that would also do for these values."""
     return model
+
+
+@functools.singledispatch
+def step_limit(model: "Model") -> float | None:
+    """The `step_load` above which a run is inexact, if the model has steps to choose."""
+    return None
+
+
+@functools.singledispatch
+def with_more_steps(model: "Model") -> "Model | None":
+    """The model with shorter steps, unless the user has fixed them or they are the shortest."""
+    return None
+
+
+@functools.singledispatch
+def unguarded(model: "Model") -> "Model":
+    """The model without the NaN that marks a failed run, for a caller that asks for `failure`."""
+    return model
+
+
+@functools.singledispatch
+def failure(model: "Model", summary: Mapping[str, float]) -> str | None:
+    """Why a finished run counts as failed, if the model can tell."""
+    return None
+
+
+@functools.singledispatch
+def later_paths(model: "Model", state: Any, paths: Values) -> Values:
+    """More daily outputs, worked out from the last state and the paths of a finished run."""
+    return {}
+
+
+@functools.singledispatch
+def under_scenario(model: "Model", changes: Changes) -> "Model":
+    """The model with values that are a departure from normal life, not a new description of it."""
+    return model.replace(changes)
+
+
+@functools.singledispatch
+def remarks(model: "Model", case: "Case") -> Remarks:
+    """What to tell the user before any tool runs `case`, of which `model` is the baseline."""
+    return Remarks()
+
+
+@functools.singledispatch
+def remarks_on_varying(model: "Model", names: Sequence[str]) -> Remarks:
+    """What to tell the user who sweeps, fits or chooses these parameters."""
+    return Remarks()
 
 
 @functools.singledispatch

@@ -160,7 +160,12 @@ class Model(eqx.Module, Forwarders):
                 f"This model has no calendar, so it cannot place {date}. "
                 "Give a day number, or set first_date."
             )
-        return int(_days_since_1970(date) - self.first_date)
+        if is_traced(self.first_date):
+            raise InputError(
+                f"The date {date} cannot be placed inside jit or vmap, where the calendar is "
+                "traced. Find its day number with `day_of` beforehand."
+            )
+        return int(_days_since_1970(date) - np.asarray(self.first_date))
 
     def _stored(self, name: str) -> Any:
         return getattr(self, name)
@@ -208,6 +213,9 @@ class Model(eqx.Module, Forwarders):
     def _dates_as_days(self, value: object) -> object:
         if isinstance(value, list | tuple):
             return [self._dates_as_days(item) for item in value]
+        is_number = isinstance(value, str) and value.strip().replace(".", "", 1).isdecimal()
+        if is_number and len(str(value)) != len("20210331"):
+            return float(str(value))
         return self.day_of(value) if isinstance(value, str | datetime.date) else value
 
     def _to_reshape(self, old_labels: Labels) -> dict[str, object]:

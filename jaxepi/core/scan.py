@@ -10,6 +10,7 @@ import numpy as np
 from equinox.internal import unvmap_all
 from jaxtyping import Array, Bool, Float
 
+from jaxepi.core import hooks
 from jaxepi.core.daily import daily_values, on_day, with_day_values
 from jaxepi.core.model import Model, Tally
 from jaxepi.core.outputs import Columns
@@ -24,10 +25,7 @@ else:
 
 @_jit
 def trajectory(model: Model) -> Values:
-    """Every daily output of `model`, each with a first axis of `model.days`.
-
-    An ordinary JAX function: `jit`, `vmap` and `grad` it as you like.
-    """
+    """Every daily output of `model`, each with a first axis of `model.days`."""
     return run(model)[1]
 
 
@@ -37,8 +35,9 @@ def outcome(model: Model) -> Values:
     return run(model, keep_paths=False)[0]
 
 
-def run(model: Model, *, keep_paths: bool = True) -> tuple[Values, Values]:
-    """The summary and the daily outputs. What the caller does not use is never computed."""
+def run(model: Model, *, keep_paths: bool = True, later: bool = True) -> tuple[Values, Values]:
+    """The summary and the daily outputs. What the caller does not use is never computed; without
+    `later`, the outputs of `hooks.later_paths` are not even traced."""
 
     def one_day(tally: Tally, today: tuple[Day, list[Array]]) -> tuple[Tally, Values]:
         day, values = today
@@ -47,6 +46,8 @@ def run(model: Model, *, keep_paths: bool = True) -> tuple[Values, Values]:
 
     calendar = (jnp.arange(model.days), daily_values(model, model.days))
     tally, paths = jax.lax.scan(one_day, initial_tally(model), calendar)
+    if keep_paths and later:
+        paths |= hooks.later_paths(model, tally.state, paths)
     return summarize_tally(model, tally), paths
 
 

@@ -57,7 +57,8 @@ class BaselineComparison:
         )
 
     def add_search_messages(self, case: Case, solution: PolicySolution) -> None:
-        """The search's warnings count only if its policy was kept."""
+        """The warnings about the search's policy count only if it was kept."""
+        self.warnings += [f"{case.title}: {doubt}" for doubt in solution.doubts]
         if self.policy:
             self.warnings += [f"{case.title}: {warning}" for warning in solution.warnings]
         else:

@@ -67,6 +67,7 @@ def compare_out_of_sample(
 
 def _run_draws(draws: ParameterDraws, policy: PolicyValues) -> HostValues:
     """The exact summary columns under one policy, with a value for each draw."""
+    draws = draws.with_enough_steps([policy])
 
     def run_some(drawn: Model | None) -> Values:
         columns: Values = _summary_columns(ParameterDraws(draws.common, drawn), policy)

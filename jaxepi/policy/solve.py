@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from jaxtyping import Float
 
-from jaxepi.core import scan
+from jaxepi.batch.refinement import is_coarse
+from jaxepi.core import hooks, scan
 from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
 from jaxepi.core.model import Model
@@ -59,6 +60,9 @@ class PolicySolution:
     policy: PolicyValues
     baseline_in_bounds: bool
     warnings: list[str]
+    """About this policy."""
+    doubts: list[str]
+    """About the search, whatever it found."""
 
 
 def fill_placeholders(spec: PolicySpec, case: Case) -> tuple[Case, PolicyValues]:
@@ -87,11 +91,10 @@ def find_policies(
     lowest = {control.name: control.as_parameter(control.low) for control in space.controls}
     highest = {control.name: control.as_parameter(control.high) for control in space.controls}
     model = adapt_to_extremes(model, [lowest, highest])
-    problem = PolicyProblem(
-        draws=ParameterDraws(model) if draws is None else draws,
-        space=space,
-        objective=spec.objective,
-    )
+    draws = (ParameterDraws(model) if draws is None else draws).with_enough_steps([lowest, highest])
+    problem = PolicyProblem(draws=draws, space=space, objective=spec.objective)
+    remarks = hooks.remarks_on_varying(model, list(lowest))
+    doubts = [*remarks.warnings, *remarks.notes, *_step_doubts(draws, [lowest, highest])]
 
     budget = plan_search(model, problem, count_variants(variants), spec.starts, spec.steps)
     score = PolicyScorer(problem, variants, budget.chunk_size)
@@ -104,6 +107,7 @@ def find_policies(
             policy={name: _trim_constant_tail(value) for name, value in values.items()},
             baseline_in_bounds=feasible.contains_baseline,
             warnings=_guessed_bound_warnings(feasible, levels),
+            doubts=doubts,
         )
         solutions.append(solution)
     return solutions
@@ -112,6 +116,20 @@ def find_policies(
 def with_policy(case: Case, values: Changes) -> Case:
     """`case` with these values, set after its scenario's so that they win."""
     return dataclasses.replace(case, scenario=case.scenario.then(values)) if values else case
+
+
+def _step_doubts(draws: ParameterDraws, policies: list[Changes]) -> list[str]:
+    """Steps that can be added have been, so only fixed ones are looked at."""
+    model = draws.common
+    if hooks.step_limit(model) is None or hooks.with_more_steps(model):
+        return []
+    loads = np.concatenate([draws.step_loads(policy) for policy in policies])
+    if not is_coarse(model, {hooks.STEP_LOAD: loads}).any():
+        return []
+    return [
+        "Some policies within the bounds have rates too fast for the model's steps, so the search "
+        "could not judge them. Raise the steps a day with --set substeps=NUMBER."
+    ]
 
 
 def _trim_constant_tail(value: np.ndarray | Daily) -> np.ndarray | Daily:

@@ -3,6 +3,7 @@
 import dataclasses
 from collections.abc import Mapping
 
+from jaxepi.core import hooks
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
@@ -68,7 +69,8 @@ def _own_scenario(
     changes = {name: value for name, value in written.items() if name != "based_on"}
     places = {name: place_of(source, written, name) for name in changes}
     _replace_or_blame(known[parent].apply(baseline), changes, places)
-    return known[parent].then(resolve_values(baseline, changes))
+    base, values = known[parent], resolve_values(baseline, changes)
+    return Scenario(base.meaning, lambda model: hooks.under_scenario(base.apply(model), values))
 
 
 def _replace_or_blame(model: Model, written: Changes, places: Mapping[str, str]) -> Model:

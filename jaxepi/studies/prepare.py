@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Unpack
 
+from jaxepi.core import hooks
 from jaxepi.core.arguments import absolute_paths, checksum
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
@@ -33,6 +34,10 @@ if TYPE_CHECKING:
 
 ModelLike: TypeAlias = str | Path | Model | Study | Result
 """A tool's first argument."""
+
+
+class UnknownSettingError(InputError, TypeError):
+    """A misspelt keyword: bad input, and the `TypeError` that Python raises for one."""
 
 
 def prepare(
@@ -99,6 +104,10 @@ def prepare(
 
 def as_study(model: ModelLike, **settings: Unpack[Settings]) -> Study:
     """What a tool makes of its first argument."""
+    for name in settings.keys() - Settings.__optional_keys__:
+        raise UnknownSettingError(
+            str(unknown_name("setting", name, sorted(Settings.__optional_keys__)))
+        )
     given: Record = {name: value for name, value in settings.items() if value is not None}
     if not isinstance(model, Study | Result):
         return prepare(model, **given)
@@ -187,6 +196,9 @@ def _with_messages(study: Study, dataset: "Dataset | None", baselines: Baselines
     notes += baselines.notes
     warnings += baselines.warnings
     warnings += [f"{country} was left out. {why}" for country, why in baselines.left_out.items()]
+    remarks = [hooks.remarks(case.baseline, case) for case in study.cases]
+    notes += dict.fromkeys(note for one in remarks for note in one.notes)
+    warnings += dict.fromkeys(doubt for one in remarks for doubt in one.warnings)
     return dataclasses.replace(study, notes=tuple(notes), warnings=tuple(warnings))
 
 

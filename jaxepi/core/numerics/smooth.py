@@ -5,6 +5,8 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 from jaxtyping import Array, Float
 
+EXACT = 1e-12  # the softness that stands for none where it must be a number
+
 
 def divide(top: ArrayLike, bottom: ArrayLike, otherwise: ArrayLike = 0.0) -> Array:
     """`top / bottom`, or `otherwise` where `bottom` is zero.
@@ -35,12 +37,17 @@ def above(
 def above_ratio(
     value: Array | float, threshold: Array | float, softness: ArrayLike | None = None
 ) -> Array:
-    """`above` for quantities that are never negative: the ramp's width is relative."""
+    """`above` with a ramp whose width is relative: it is logistic in log(value / threshold).
+
+    A threshold of 0 has no scale, and stays hard. So does any at a softness of `EXACT`.
+    """
+    hard = above(value, threshold)
     if softness is None:
-        return above(value, threshold)
-    floor = 1e-12
-    ratio = (jnp.maximum(value, 0.0) + floor) / (threshold + floor)
-    return above(jnp.log(ratio), 0.0, softness)
+        return hard
+    floor, sign = 1e-12, jnp.where(threshold < 0, -1.0, 1.0)
+    ratio = (jnp.maximum(sign * value, 0.0) + floor) / (sign * threshold + floor)
+    ramp = above(sign * jnp.log(ratio), 0.0, softness)
+    return jnp.where((threshold == 0) | (jnp.asarray(softness) <= EXACT), hard, ramp)
 
 
 def started(day: Array | int, start: Array | float) -> Array:

@@ -79,6 +79,12 @@ def fit_statistics(problem: EstimationProblem, mode: Mode) -> dict[str, float]:
     }
 
 
+def _unsmoothed_r2(problem: EstimationProblem, mode: Mode) -> float:
+    """A weekly mean flattens an outbreak that is over in days, however well it is fitted."""
+    table = observed_and_fitted(problem.series[0], mode.quadratic.expected[0])
+    return float(1 - np.mean((table.fitted - table.observed) ** 2) / table.observed.var(ddof=0))
+
+
 def fit_doubts(problem: EstimationProblem, mode: Mode, starts: int) -> list[str]:
     """Warnings about the search, and about how well its optimum follows the data."""
     figures, first_series = fit_statistics(problem, mode), problem.series[0].name
@@ -94,7 +100,7 @@ def fit_doubts(problem: EstimationProblem, mode: Mode, starts: int) -> list[str]
         doubts.append("There are no more reports than unknowns, so the fit proves nothing.")
     if math.isnan(figures["r2"]):
         doubts.append(f"{first_series} never changes in the data, so R² is undefined.")
-    elif figures["r2"] < POOR_R2:
+    elif figures["r2"] < POOR_R2 and _unsmoothed_r2(problem, mode) < POOR_R2:
         doubts.append(
             f"The model follows {first_series} poorly (R² {figures['r2']:.2f}). "
             "Free other parameters, or let one --drift."

@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Float, Int
 
 from jaxepi.core.errors import unknown_name
+from jaxepi.core.numerics.smooth import EXACT
 from jaxepi.core.parameters import whole_number
 from jaxepi.core.stacking import tree_index
 from jaxepi.inference.algorithms.ensemble import advance_ensemble, walker_count, warm_up_ensemble
@@ -25,7 +26,7 @@ from jaxepi.inference.likelihood.space import Z95
 
 USUAL_STEPS = {"gauss_newton": 150, "lbfgs": 1000}
 METHODS = tuple(USUAL_STEPS)
-WIDE, NARROW, EXACT = 0.1, 0.02, 1e-12  # the softness of hard switches
+WIDE, NARROW = 0.1, 0.02  # the softness of hard switches
 AGREEMENT = 1.0  # in log likelihood: starts that end this close to the best agree with it
 
 

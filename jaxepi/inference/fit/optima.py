@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.batch.refinement import finer_for, is_coarse
 from jaxepi.batch.workers import Scheduler, map_tasks
+from jaxepi.core import hooks
 from jaxepi.core.case import Case
 from jaxepi.core.progress import progress
 from jaxepi.core.records import Record
@@ -19,9 +21,14 @@ from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.specification import CaseProblem
 from jaxepi.studies.study import Study
 
+NEAR_THE_LIMIT = 0.98  # of the step load: a search that is held back ends just short of it
 NO_FINITE_START = (
     "The fit failed: the model gave no finite result from any start. "
     "Check the ranges of the free parameters, and that the model runs."
+)
+TOO_FEW_STEPS = (
+    "The estimated rates are too fast for the model's steps, which may have held them back. "
+    "Raise the steps a day with --set substeps=NUMBER."
 )
 
 
@@ -35,9 +42,8 @@ def fit_countries(
     problems: Sequence[CaseProblem], options: FitOptions, scheduler: "Scheduler | None" = None
 ) -> list[CaseFit]:
     """For each country, the alternative whose optimum has the lowest loss."""
-    modes = find_modes([one.problem for one in problems], options, scheduler)
     by_country: dict[str | None, list[CaseFit]] = {}
-    for (case, problem), mode in zip(problems, modes, strict=True):
+    for case, problem, mode in _fit_with_enough_steps(problems, options, scheduler):
         alone = dataclasses.replace(case, alternatives=())
         by_country.setdefault(case.country, []).append(CaseFit(alone, problem, mode))
 
@@ -45,6 +51,31 @@ def fit_countries(
         return float(np.nan_to_num(fit.mode.quadratic.loss, nan=np.inf))
 
     return [min(alternatives, key=loss) for alternatives in by_country.values()]
+
+
+def _fit_with_enough_steps(
+    problems: Sequence[CaseProblem], options: FitOptions, scheduler: "Scheduler | None"
+) -> list[CaseFit]:
+    """Rates too fast for the steps have no likelihood, so a search stops short of them. One that
+    ends anywhere near is repeated with more steps."""
+    modes = find_modes([one.problem for one in problems], options, scheduler)
+    fits = [CaseFit(*one, mode) for one, mode in zip(problems, modes, strict=True)]
+    again: dict[int, CaseProblem] = {}
+    for position, (case, problem, mode) in enumerate(fits):
+        if hooks.step_limit(problem.model) is None:
+            continue
+        load = problem.step_loads(mode.point[None])
+        if finer := finer_for(problem.model, load):
+            baseline = hooks.with_more_steps(case.baseline) or case.baseline
+            case = dataclasses.replace(case, baseline=baseline)
+            again[position] = CaseProblem(case, problem.with_model(finer))
+        elif is_coarse(problem.model, {hooks.STEP_LOAD: load}, NEAR_THE_LIMIT).any():
+            doubted = dataclasses.replace(case, warnings=(*case.warnings, TOO_FEW_STEPS))
+            fits[position] = CaseFit(doubted, problem, mode)
+    repeated = _fit_with_enough_steps(list(again.values()), options, scheduler) if again else []
+    for position, fit in zip(again, repeated, strict=True):
+        fits[position] = fit
+    return fits
 
 
 def find_modes(

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Bool, Float
 
+from jaxepi.batch.refinement import coarse_runs_doubt, is_coarse
 from jaxepi.batch.tables import headline_columns
 from jaxepi.core.case import Case
 from jaxepi.core.outputs import ACTIVE
@@ -67,6 +68,8 @@ def _case_bands(
     for values in daily.values():
         finite &= np.isfinite(values[:, active]).all(1)
     doubts = _failures(case, finite)
+    if coarse := is_coarse(case.baseline, runs.summary).sum():
+        doubts.append(f"{case.title}: {coarse_runs_doubt(coarse, len(finite))}")
     if finite.mean() < 0.5:
         return CaseBands(row=case.labels | {"status": FAILED}, doubts=doubts)
 

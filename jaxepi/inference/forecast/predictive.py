@@ -8,12 +8,14 @@ import functools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int
 
+from jaxepi.batch.refinement import run_refined
 from jaxepi.batch.tables import calendar_columns
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core import scan
@@ -99,24 +101,8 @@ class PredictiveSimulator:
         return list(dict.fromkeys(names))
 
     def run(self, scenario: Scenario, outputs: Sequence[str]) -> PredictiveDraws:
-        count = len(self._points)
-        # The last chunk is filled up with draws from the start.
-        chunks = np.resize(np.arange(count), (-(-count // CHUNK), CHUNK))
-        problem, program = jax.device_put(self._problem), _program(tuple(outputs))
-        apply_scenario = jax.jit(jax.vmap(scenario.apply))
-
-        def run_chunk(rows: Int[np.ndarray, "draw"]) -> _OneRun:
-            models, values = _model_of_draw(problem, self._points[rows], rows, self._seed)
-            if scenario.changes:
-                models = apply_scenario(models)
-            runs: _OneRun = jax.device_get(program(models, values, problem.series))
-            return runs
-
-        # The first chunk compiles, which other threads would only repeat.
-        parts = [run_chunk(chunks[0])]
-        others = dict(map_tasks(run_chunk, chunks[1:]))
-        parts += [others[position] for position in sorted(others)]
-        runs = jax.tree.map(lambda *leaves: np.concatenate(leaves)[:count], *parts)
+        run = functools.partial(self._run_draws, scenario, tuple(outputs))
+        runs = jax.tree.map(np.asarray, run_refined(run, self.model, len(self._points)))
 
         reported = {}
         for i, series in enumerate(self.series):
@@ -130,6 +116,39 @@ class PredictiveSimulator:
             paths={name: runs.paths[name] for name in [*outputs, *runs.paths]},
             reported=reported,
         )
+
+    def _run_draws(
+        self,
+        scenario: Scenario,
+        outputs: tuple[str, ...],
+        baseline: Model,
+        draws: Int[np.ndarray, "draw"],
+    ) -> _OneRun:
+        # The last chunk is filled up with draws from the start.
+        chunks = np.resize(draws, (-(-len(draws) // CHUNK), CHUNK))
+        problem, program = jax.device_put(self._problem.with_model(baseline)), _program(outputs)
+
+        @jax.jit
+        @jax.vmap
+        def apply_scenario(model: Model) -> Model:
+            # All draws share one calendar, and a scenario needs it untraced to place its dates.
+            if baseline.first_date is not None:
+                model = eqx.tree_at(lambda old: old.first_date, model, baseline.first_date)
+            return scenario.apply(model)
+
+        def run_chunk(rows: Int[np.ndarray, "draw"]) -> _OneRun:
+            models, values = _model_of_draw(problem, self._points[rows], rows, self._seed)
+            if scenario.changes:
+                models = apply_scenario(models)
+            runs: _OneRun = jax.device_get(program(models, values, problem.series))
+            return runs
+
+        # The first chunk compiles, which other threads would only repeat.
+        parts = [run_chunk(chunks[0])]
+        others = dict(map_tasks(run_chunk, chunks[1:]))
+        parts += [others[position] for position in sorted(others)]
+        runs: _OneRun = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(draws)], *parts)
+        return runs
 
     def one_output(self, output: str, noise: bool) -> pd.DataFrame:
         """At the baseline: a row for each day, a column for each draw."""

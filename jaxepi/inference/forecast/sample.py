@@ -8,14 +8,17 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
+from jaxepi.batch.refinement import is_coarse
 from jaxepi.batch.tables import with_unusable
 from jaxepi.batch.workers import Scheduler, map_tasks
+from jaxepi.core import hooks
 from jaxepi.core.case import Case
 from jaxepi.core.progress import progress
 from jaxepi.core.records import jsonable
 from jaxepi.inference.fit.multistart import FitOptions, Mode
 from jaxepi.inference.fit.optima import (
     NO_FINITE_START,
+    TOO_FEW_STEPS,
     CaseFit,
     alternative_values,
     with_chosen_cases,
@@ -37,6 +40,7 @@ from jaxepi.studies.result import FAILED, OK
 from jaxepi.studies.settings import Data, SettingsBesideData
 
 MOST_COUNTRIES_BY_CHAINS = 3
+DRAWS_CHECKED, MOST_COARSE = 200, 0.005  # for their step load; and the share that may be too high
 
 
 class _CountryTables(NamedTuple):
@@ -148,7 +152,18 @@ def _draw(task: tuple[EstimationProblem, Mode], options: SamplingOptions) -> Cha
     if not mode.usable:
         return None
     sampler = laplace_draws if options.method == "laplace" else run_chains
-    return sampler(problem, mode, options)
+    chains = sampler(problem, mode, options)
+    if hooks.step_limit(problem.model) is None:
+        return chains
+    # Rates too fast for the steps have no likelihood, which would cut off the posterior's tail.
+    points = chains.points.reshape(-1, problem.space.size)
+    checked = points[np.linspace(0, len(points) - 1, DRAWS_CHECKED).astype(int)]
+    loads = {hooks.STEP_LOAD: problem.step_loads(checked)}
+    if is_coarse(problem.model, loads).mean() <= MOST_COARSE:
+        return chains
+    if finer := hooks.with_more_steps(problem.model):
+        return _draw((problem.with_model(finer), mode), options)
+    return chains._replace(doubts=(*chains.doubts, TOO_FEW_STEPS))
 
 
 def _tabulate(case: Case, problem: EstimationProblem, chains: Chains | None) -> _CountryTables:

@@ -16,6 +16,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
+from jaxepi.batch.refinement import with_enough_steps
 from jaxepi.batch.tables import calendar_columns
 from jaxepi.core import scan
 from jaxepi.core.case import Case
@@ -108,7 +109,7 @@ def _filter_case(
         )
     _, columns = scan.available_columns(case.model)
     matched = [_for_filtering(one) for one in match_series(case, match, columns)]
-    model = with_horizon(case.model, days_to_last_report(matched))
+    model = with_enough_steps(with_horizon(case.model, days_to_last_report(matched)))
     series = tuple(align_series(one, model) for one in matched)
     means, figures = jax.device_get(_bootstrap_filter(model, series, key, particles))
     return pd.DataFrame(
@@ -202,7 +203,10 @@ def _systematic_resampling(
 
 def _doubts(days: pd.DataFrame, particles: int) -> list[str]:
     if not np.isfinite(days["log_likelihood"]).all():
-        return ["The likelihood is not finite. Look for a parameter of extreme size."]
+        return [
+            "The likelihood is not finite. Look for a parameter of extreme size, or for rates "
+            "too fast for the model's `substeps`."
+        ]
     worst = days.loc[days["effective_particles"].idxmin()]
     if worst["effective_particles"] >= min(FEWEST_EFFECTIVE, particles / 2):
         return []

@@ -59,6 +59,8 @@ def parse_prior(name: str, prior: PriorLike) -> "Distribution":
         numbers = np.array(written[2].split(","), float)
         if len(numbers) != len(arguments.split(",")) or not np.isfinite(numbers).all():
             raise ValueError
+        if form == "uniform" and numbers[0] >= numbers[1]:
+            raise ValueError
         family(*numbers, validate_args=True)
     except ValueError:
         raise InputError(

@@ -3,6 +3,7 @@
 loss(point) = −Σ weight·log p(series | point) − prior_strength·log prior(point)
 """
 
+import dataclasses
 from typing import NamedTuple
 
 import equinox as eqx
@@ -11,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from jaxepi.batch.refinement import step_load
 from jaxepi.core import scan
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns
@@ -80,6 +82,14 @@ class EstimationProblem(eqx.Module):
         of_model, of_observations = split_by_owner(values, self.series_names)
         return self.model.replace(of_model), of_observations
 
+    def with_model(self, model: Model) -> "EstimationProblem":
+        return dataclasses.replace(self, model=model)
+
+    @jax.jit
+    def step_loads(self, points: Float[Numeric, "point coordinate"]) -> Float[Array, "point"]:
+        """Of a model that has steps to choose."""
+        return jax.vmap(lambda point: step_load(self.at(point)[0]))(points)
+
     def loss(self, point: Point) -> Scalar:
         """Minus the log posterior density, but for a constant."""
         return self._evaluate(point)[0].loss
@@ -130,7 +140,9 @@ class EstimationProblem(eqx.Module):
     def _evaluate(self, point: Point) -> tuple[_Evaluation, list[Float[Array, "day"]]]:
         """Also each series' expected reports. Under `jit`, what is not used costs nothing."""
         model, values = self.at(point)
-        columns = Columns(model, scan.run(model)[1], leading=1)
+        columns = Columns(model, scan.run(model, later=False)[1], leading=1)
+        if any(series.output not in columns for series in self.series):
+            columns = Columns(model, scan.run(model)[1], leading=1)
         likelihoods, expected = [], []
         for series in self.series:
             output = columns[series.output]

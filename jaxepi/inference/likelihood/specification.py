@@ -127,7 +127,7 @@ def build_problems(
     problems = []
     for case, matched in found:
         problem = build_problem(case.baseline, matched, spec, days, prior_strength)
-        problems.append(CaseProblem(case, problem))
+        problems.append(CaseProblem(with_remarks(case, spec), problem))
     return problems, unusable
 
 
@@ -206,6 +206,12 @@ def with_safe_steps(case: Case, spec: EstimationSpec) -> Case:
         with suppress(InputError):
             model = hooks.with_steps_for(model, values)
     return dataclasses.replace(case, baseline=model)
+
+
+def with_remarks(case: Case, spec: EstimationSpec) -> Case:
+    """`case` with the model's warnings about its free parameters."""
+    doubts = hooks.remarks_on_varying(case.baseline, spec.free_names(case.baseline)).warnings
+    return dataclasses.replace(case, warnings=(*case.warnings, *doubts))
 
 
 def _free_parameter(

@@ -27,6 +27,7 @@ from jaxepi.inference.likelihood.specification import (
     NoDataError,
     build_problem,
     build_problems,
+    with_remarks,
     with_safe_steps,
 )
 from jaxepi.studies.study import Study
@@ -75,7 +76,7 @@ def build_posteriors(study: Study, spec: EstimationSpec) -> PosteriorProblems:
     problems = []
     for case in cases:
         prior = build_problem(case.baseline, (), spec, case.baseline.days, prior_strength=1.0)
-        problems.append(CaseProblem(case, prior))
+        problems.append(CaseProblem(with_remarks(case, spec), prior))
     why = "No series is matched to the data" if has_data else "No data were given"
     names = ", ".join(spec.free_names(cases[0].baseline))
     note = f"{why}, so the bands come from the priors of {names} alone."

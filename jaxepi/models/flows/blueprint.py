@@ -1,7 +1,7 @@
 """A declaration once it is understood: all that shapes the computation, and no values."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import TypeAlias
@@ -23,6 +23,10 @@ Grouped: TypeAlias = Array | np.ndarray
 R0 = "R0"
 # Multiplies transmission so that the model has the R0 it was given. No user's name has a space.
 SCALE = "transmission scale"
+BETA, RT = "beta", "Rt"
+# What `after` averages over: the start and length of the day, or of the step within it.
+SINCE, SPAN = "span start", "span length"
+CALENDAR = "first date"
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,8 @@ class Compartment:
     initial: Node
     axes: Axes
     living: bool
+    stated: Mapping[str, bool] = field(default_factory=dict)
+    """What the declaration says outright: `living`, `vector`, `infected`, `susceptible`."""
 
 
 @dataclass(frozen=True)
@@ -50,7 +56,29 @@ class Flow:
     rate: Node
     per_person: bool
     infection: bool | None
+    """What the declaration says, or `None`; after the analysis, what holds."""
     place: str = field(repr=False)
+    drivers: tuple[str, ...] = ()
+    """The compartments, other than its source, that raise its rate from their being empty."""
+    fixed: bool = False
+    """Whether it takes a number of people however few are left."""
+
+    @property
+    def start(self) -> str:
+        """The source's compartment, or "" for the world outside."""
+        return self.source.compartment if self.source else ""
+
+    @property
+    def end(self) -> str:
+        return self.target.compartment if self.target else ""
+
+
+@dataclass(frozen=True)
+class Transfer:
+    """One movement that is written as flows out of the model and flows into it, by position."""
+
+    exits: tuple[int, ...]
+    entries: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -73,6 +101,8 @@ class Blueprint:
     axes_at: dict[str, Axes] = field(default_factory=dict, repr=False)
     """The strata of each written value, by its path: a later stratum must not change them."""
     strata: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    sized: list[str] = field(default_factory=list)
+    """The strata whose groups were given sizes."""
     compartments: dict[str, Compartment] = field(default_factory=dict)
     flows: list[Flow] = field(default_factory=list)
     outputs: dict[str, Node] = field(default_factory=dict)
@@ -81,6 +111,24 @@ class Blueprint:
     normal: Record = field(default_factory=dict)
     """The values of policy parameters at which R0 is taken."""
     infectious: tuple[str, ...] = ()
+    infected: tuple[str, ...] = ()
+    """From infection to the end of infectiousness: the states of the next-generation matrix."""
+    vectors: tuple[str, ...] = ()
+    environment: tuple[str, ...] = ()
+    """Compartments that no person enters, such as water that is shed into."""
+    homes: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    """Where each compartment's people are put for R0, which takes everyone as susceptible."""
+    transfers: tuple[Transfer, ...] = ()
+    solves_beta: bool = False
+    """Whether R0 stands in place of `beta`. Otherwise it scales every route alike."""
+    linear_in_scale: bool = True
+    multipliers: tuple[str, ...] = ()
+    """Parameters that only multiply transmission. A scenario's change in one outlasts scaling."""
+    stated_counts: dict[str, bool] = field(default_factory=dict)
+    doubts: list[str] = field(default_factory=list, repr=False)
+    """Where the declaration has more than one fair reading, or looks mistaken."""
+    declared: dict[str, np.ndarray] = field(default_factory=dict, repr=False)
+    """The value of each of the `multipliers` on day 0, as written."""
     scalable: bool = False
     """Whether the parameter R0, when it has a value, sets the scale of transmission."""
     signal: Node | None = None
@@ -112,6 +160,12 @@ class Blueprint:
         return [name for name, compartment in self.compartments.items() if compartment.living]
 
     @property
+    def hosts(self) -> list[str]:
+        """The living who are people."""
+        others = (*self.vectors, *self.environment)
+        return [name for name in self.living if name not in others] or self.living
+
+    @property
     def shared_axes(self) -> Axes:
         """The strata of `N`: those that all the living belong to."""
         each = [self.compartments[name].axes for name in self.living]
@@ -135,7 +189,7 @@ class Blueprint:
     @property
     def transient(self) -> list[str]:
         """The compartments that people pass through, whose peaks are reported."""
-        entered = {flow.target.compartment for flow in self.flows if flow.target}
+        entered = {flow.end for flow in self.flows}
         return [
             name
             for name in self.compartments
@@ -149,10 +203,54 @@ class Blueprint:
         totals = dict.fromkeys(node for node in nodes if node.kind == "cumulative")
         return sorted(totals, key=lambda node: node.depth)
 
+    @property
+    def switches(self) -> list[Node]:
+        """Every `above(…)` in the rates that can flip within a day."""
+        nodes = [node for flow in self.flows for node in flow.rate.walk() if node.kind == "above"]
+        changing = [*self.compartments, "N", "t"]
+        return [node for node in dict.fromkeys(nodes) if node.mentions(changing)]
+
+    @property
+    def expressions(self) -> list[tuple[str, Node]]:
+        """All but the initial values, each with its place."""
+        rules = {"lockdown": self.signal, "output_loss_pct": self.output_lost, **self.outputs}
+        placed = [(self.places[name], node) for name, node in rules.items() if node]
+        return [(flow.place, flow.rate) for flow in self.flows] + placed
+
+    @property
+    def shaping_r0(self) -> list[str]:
+        """The parameters in the rates into, among and out of the infected, policies aside."""
+        flows = [f for f in self.flows if f.start in self.infected or f.end in self.infected]
+        named = dict.fromkeys(name for flow in flows for name in flow.rate.names())
+        return [name for name in named if name in self.parameters and name not in self.normal]
+
+    def doubt(self, place: str, message: str) -> None:
+        self.doubts.append(f"{place}: {message}")
+
+    def strata_of(self, node: Node) -> Axes:
+        """The strata by which an expression's value differs."""
+        if node.kind == "name":
+            return self._strata_of_name(str(node.value))
+        own = node.args[:1] if node.kind in ("sum", "mix") else node.args
+        found = {axis for arg in own for axis in self.strata_of(arg)}
+        if node.kind == "sum":
+            found -= {str(arg.value) for arg in node.args[1:]} or found
+        elif node.kind == "mix":
+            found |= {self.parameters[str(arg.value)].axes[0] for arg in node.args[1:]}
+        elif node.kind == "pick":
+            found -= {self.axis_of(str(node.value))}
+        return tuple(axis for axis in self.strata if axis in found)
+
+    def _strata_of_name(self, name: str) -> Axes:
+        if name in self.compartments:
+            return self.compartments[name].axes
+        if name in self.parameters:
+            return self.parameters[name].axes
+        return self.shared_axes if name == "N" else self.axes_of.get(name, ())
+
     def exits(self, compartment: str) -> list[int]:
         """Positions of the flows that leave a compartment."""
-        sources = [flow.source and flow.source.compartment for flow in self.flows]
-        return [i for i, source in enumerate(sources) if source == compartment]
+        return [i for i, flow in enumerate(self.flows) if flow.start == compartment]
 
     def shape(self, axes: Sequence[str]) -> Shape:
         return tuple(len(labels) if axis in axes else 1 for axis, labels in self.strata.items())

@@ -1,19 +1,23 @@
-"""What is checked, in NumPy, before a declared model is compiled and after it has run."""
+"""What is checked, in NumPy, before a declared model is compiled."""
 
 import contextlib
-import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
 
-from jaxepi.core.daily import Daily, on_day
+from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
-from jaxepi.core.types import HostValues
-from jaxepi.models.flows.blueprint import R0, SCALE, Axes, Blueprint, Grouped
-from jaxepi.models.flows.evaluate import People, Scope, scope_of
+from jaxepi.models.flows.blueprint import R0, SCALE, SINCE, Axes, Blueprint, Grouped
+from jaxepi.models.flows.evaluate import (
+    People,
+    Scope,
+    declared_rate,
+    first_stocks,
+    scope_of,
+)
 from jaxepi.models.flows.solve import day, dynamics
 
 if TYPE_CHECKING:
@@ -22,14 +26,14 @@ if TYPE_CHECKING:
 # Loads of one RK4 step at which it agrees with the ODE to four or five digits: of the exits on
 # day 0, and of infection if everyone were infectious.
 USUAL_LOAD, LOAD_OF_INFECTION = 0.25, 0.5
-DOUBTFUL_LOAD = {"rk4": 0.75, "stochastic": 0.75, "euler": dynamics.MOST_LOAD}
 MOST_STEPS = 1000
-RECIPROCITY_TOLERANCE = 0.1
+STEPS_WITH_SWITCHES = 8  # a switch is held for a step, which is right to second order only
 ROUNDING = 1e-9
+FAINT = 1e-6
 
 
 @contextlib.contextmanager
-def _on_host(model: "FlowModel") -> Iterator[tuple[Scope, People]]:
+def on_host(model: "FlowModel") -> Iterator[tuple[Scope, People]]:
     """A scope whose values have a first axis of days, and the people on day 0."""
     plan = model.blueprint
     values = {
@@ -38,23 +42,30 @@ def _on_host(model: "FlowModel") -> Iterator[tuple[Scope, People]]:
         if x is not None
     }
     days = np.arange(float(model.days)).reshape(-1, *plan.shape(()))
-    # The shared policy equations are written in JAX, and must not join a caller's trace.
+    first_date = None if model.first_date is None else np.asarray(model.first_date)
+    with quietly():
+        on_day_0 = {name: x[:1] for name, x in values.items()}
+        people = first_stocks(scope_of(plan, on_day_0, first_date, np, lead=1))
+        scope = scope_of(plan, values, first_date, np, lead=1).plus({SINCE: days})
+        yield scope.at(people, days), people
+
+
+@contextlib.contextmanager
+def quietly() -> Iterator[None]:
+    """For evaluating expressions in NumPy. The shared policy equations are written in JAX, and
+    must not join a caller's trace."""
     with jax.ensure_compile_time_eval(), np.errstate(all="ignore"):
-        first = scope_of(plan, {name: x[:1] for name, x in values.items()}, np, lead=1)
-        people = dynamics.first_stocks(first.plus({"day": 0.0}))
-        scope = scope_of(plan, values, np, lead=1).plus({SCALE: 1.0, "day": days})
-        yield scope.plus({"lockdown": 0.0} if plan.regimes else {}).at(people, days), people
+        yield
 
 
 def infer_axes(model: "FlowModel") -> dict[str, Axes]:
     """The strata of every flow and output. Raises if a value has strata that it cannot have."""
     plan = model.blueprint
-    with _on_host(model) as (scope, people):
+    with on_host(model) as (scope, people):
         for name, compartment in plan.compartments.items():
             _at_most(plan, people[name], compartment.axes, name, f"The initial {name}")
         moved = [
-            dynamics.declared_rate(scope, flow)
-            * (people[flow.source.compartment] if flow.source else 1)
+            declared_rate(scope, flow) * (people[flow.start] if flow.source else 1)
             for flow in plan.flows
         ]
         flows = day.named_flows(plan, moved)
@@ -94,7 +105,7 @@ def _at_most(plan: Blueprint, value: Grouped, axes: Axes, name: str, what: str) 
 def check_values(model: "FlowModel") -> int:
     """Raise if people or rates are negative. Returns the RK4 steps a day that the rates need."""
     plan = model.blueprint
-    with _on_host(model) as (scope, people):
+    with on_host(model) as (scope, people):
         for name, count in people.items():
             if not (np.isfinite(count) & (count >= -ROUNDING)).all():
                 raise InputError(
@@ -103,15 +114,17 @@ def check_values(model: "FlowModel") -> int:
                 )
         seeded = {name: np.abs(count) + ROUNDING for name, count in people.items()}
         scope = scope.at(seeded, scope.names["t"])
-        if problem := _bad_rate(scope):
+        # The true scale is not known yet, and the stand-in for β may be far too large.
+        scope = scope.plus({SCALE: FAINT}) if model.has_given_r0 else scope
+        if problem := bad_rate(scope):
             raise InputError(f"{problem} Check its parameters, or bound it with max(0, …).")
         return _steps_needed(model, scope)
 
 
-def _bad_rate(scope: Scope) -> str | None:
+def bad_rate(scope: Scope) -> str | None:
     plan = scope.plan
     for flow in plan.flows:
-        rate = np.asarray(dynamics.declared_rate(scope, flow))
+        rate = np.asarray(declared_rate(scope, flow))
         bad = ~(np.isfinite(rate) & (rate >= 0))
         if bad.any():
             first = np.argwhere(bad)[0][0] if rate.ndim > len(plan.strata) else 0
@@ -123,86 +136,21 @@ def _bad_rate(scope: Scope) -> str | None:
 def _steps_needed(model: "FlowModel", scope: Scope) -> int:
     plan, quiet = scope.plan, scope.plus({SCALE: 0.0})
     steps: list[Grouped | float] = [1.0, dynamics.fastest_exit(quiet) / USUAL_LOAD]
+    steps += [STEPS_WITH_SWITCHES] * bool(plan.switches) + _angular_speeds(quiet)
     for name in plan.infectious:
         if model.has_given_r0:
             recovery = dynamics.exit_rate(quiet, name)
             steps.append(np.max(scope.names[R0] * recovery) / LOAD_OF_INFECTION)
-        else:
+        elif name not in plan.environment or name in plan.living:
             everyone = scope.spread(scope.names["N"], plan.compartments[name].axes)
             worst = scope.plus({name: everyone})
             steps.append(dynamics.fastest_exit(worst) / LOAD_OF_INFECTION)
     return math.ceil(min(float(np.nanmax(np.array(steps))), MOST_STEPS) - 1e-6)
 
 
-def run_doubts(model: "FlowModel", summary: Mapping[str, float], paths: HostValues) -> list[str]:
-    found = []
-    if summary["step_load"] > DOUBTFUL_LOAD[model.scheme]:
-        load = USUAL_LOAD if model.scheme != "euler" else dynamics.MOST_LOAD
-        needed = math.ceil(summary["step_load"] * model.steps_a_day / load)
-        found.append(
-            f"Exits reach {summary['step_load'] * model.steps_a_day:.3g} a day, too fast for "
-            f"{model.steps_a_day} steps a day: the result is inexact, and exits that would "
-            f"overdraw a compartment were scaled down. Use --set substeps={needed}."
-        )
-    with _on_host(model) as (scope, people):
-        along = {name: _by_group(model.blueprint, name, paths) for name in people}
-        if model.blueprint.regimes:
-            scope = scope.plus({"lockdown": np.reshape(paths["lockdown"], scope.names["t"].shape)})
-        if problem := _bad_rate(scope.at(along, scope.names["t"])):
-            found.append(f"{problem} It was taken as zero.")
-        found += _unreciprocated(model, scope.at(people, 0.0))
-    return found + _undone_by_r0(model) + _without_series(model)
-
-
-def _by_group(plan: Blueprint, name: str, paths: HostValues) -> np.ndarray:
-    axes = plan.compartments[name].axes
-    groups = itertools.product(*(plan.strata[axis] for axis in axes))
-    columns = [np.maximum(paths["_".join((name, *labels))], 0.0) for labels in groups]
-    return np.stack(columns, axis=-1).reshape(-1, *plan.shape(axes))
-
-
-def _unreciprocated(model: "FlowModel", scope: Scope) -> Iterator[str]:
-    plan = model.blueprint
-    for axis in plan.shared_axes:
-        name = f"{axis}_contacts"
-        if name in plan.parameters:
-            sizes = plan.summed(scope.names["N"], [axis]).ravel()
-            made = sizes[:, None] * scope.names[name][0]
-            gap = abs(made - made.T) / np.maximum(made + made.T, ROUNDING) * 2
-            gap *= np.outer(sizes, sizes) > 0
-            if gap.max() > RECIPROCITY_TOLERANCE:
-                i, j = np.unravel_index(gap.argmax(), gap.shape)
-                one, other = plan.strata[axis][i], plan.strata[axis][j]
-                yield (
-                    f"{name} is not reciprocal: {one} makes {made[i, j]:,.0f} contacts a day with "
-                    f"{other}, but {other} makes {made[j, i]:,.0f} with {one}. A row is who "
-                    "makes the contacts: is the matrix transposed?"
-                )
-
-
-def _undone_by_r0(model: "FlowModel") -> list[str]:
-    """Parameters that were changed in vain, because transmission is scaled to the given R0."""
-    plan = model.blueprint
-    if not model.has_given_r0:
-        return []
-    elsewhere = {name for flow in plan.flows if not flow.infection for name in flow.rate.names()}
-    first, rates = on_day(model.values, 0), [flow.rate for flow in plan.infections]
-    return [
-        f"{name} was changed, but R0 is given, and transmission was scaled to keep it. "
-        f"If {name} is a measure against the epidemic, declare it with `policy: true`."
-        for name in rates[0].names()
-        if all(rate.mentions([name]) for rate in rates)
-        if name in first and name not in {*elsewhere, *plan.normal, *model.defaults().free}
-        if isinstance(declared := plan.parameters[name].default, int | float)
-        if np.any(first[name] != declared)
-    ]
-
-
-def _without_series(model: "FlowModel") -> list[str]:
-    plan = model.blueprint
-    return [
-        f"{name} follows the series {series}, but no data were given, so it never changes."
-        for name, series in plan.series.items()
-        if not isinstance(model.values[name], Daily)
-        and np.array_equal(model.values[name], plan.normal[name])
-    ]
+def _angular_speeds(scope: Scope) -> list[float]:
+    """Of each wave in a rate, in radians a day: a step should not span more than one."""
+    nodes = (node for flow in scope.plan.flows for node in flow.rate.walk())
+    phases = [node.args[0] for node in nodes if node.kind in ("sin", "cos")]
+    later = scope.plus({"t": scope.names["t"] + 1})
+    return [float(np.max(np.abs(later(phase) - scope(phase)))) for phase in phases]

@@ -26,7 +26,11 @@ def tool_defaults(model: "FlowModel") -> Defaults:
     counts = [name for name, output in daily.items() if output.count]
     lives = "deaths" if "deaths" in counts else None
     telling = ["infections", "deaths", *plan.outputs, "lockdown", "doses_given", "output_loss_pct"]
-    plot = dict.fromkeys(n for n in (*plan.infectious, *telling, *plan.compartments) if n in daily)
+    plot = dict.fromkeys(
+        n
+        for n in (*[c for c in plan.infectious if c in plan.hosts], *telling, *plan.compartments)
+        if n in daily
+    )
     harm = next(name for name in ("deaths", "infections", *counts) if name in counts)
     cases = {"cases": {"output": "infections"}} if "infections" in counts else {}
     derived = Defaults(

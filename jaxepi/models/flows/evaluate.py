@@ -13,7 +13,16 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxepi.core.numerics import smooth
-from jaxepi.models.flows.blueprint import Blueprint, Grouped, is_matrix
+from jaxepi.models.flows.blueprint import (
+    CALENDAR,
+    SCALE,
+    SINCE,
+    SPAN,
+    Blueprint,
+    Flow,
+    Grouped,
+    is_matrix,
+)
 from jaxepi.models.flows.expression import Node
 from jaxepi.models.parts import economy, interventions
 
@@ -27,7 +36,8 @@ class Scope:
 
     plan: Blueprint
     names: Mapping[str | Node, Any]
-    """Values by name, and running totals by their `cumulative(…)`."""
+    """Values by name, running totals by their `cumulative(…)`, and switches that are held for
+    a step by their `above(…)`."""
     xp: ModuleType = jnp
     softness: Array | None = None
     living: Grouped | None = None
@@ -38,6 +48,10 @@ class Scope:
             return np.float64(node.value)
         if node.kind == "name":
             return self.names[str(node.value)]
+        if node.kind == "date":
+            return node.value - self.names[CALENDAR]
+        if node.kind == "above" and node in self.names:
+            return self.names[node]
         if node.kind == "/" and self.living is not None and _is_steady(self.plan, node.args[1]):
             # The reciprocal is then computed once, outside the loop over sub-steps.
             return self(node.args[0]) * self.divide(1.0, self(node.args[1]))
@@ -76,16 +90,61 @@ class Scope:
 
 
 def scope_of(
-    plan: Blueprint, values: Mapping[str, Grouped | None], xp: ModuleType = jnp, lead: int = 0
+    plan: Blueprint,
+    values: Mapping[str, Grouped | None],
+    first_date: Grouped | None,
+    xp: ModuleType = jnp,
+    lead: int = 0,
 ) -> Scope:
-    """A scope of parameter values, each of which has `lead` axes before its own."""
-    names: dict[str | Node, object] = {}
+    """Day 0's scope of parameter values, each of which has `lead` axes before its own."""
+    names: dict[str | Node, object] = {SCALE: 1.0, SINCE: 0.0, SPAN: 1.0}
+    # Data may still bring a calendar. Until then the checks take the first date named for day 0.
+    names[CALENDAR] = _earliest_date(plan) if first_date is None else first_date
+    names |= {"lockdown": np.zeros(())} if plan.regimes else {}
     for name, value in values.items():
         declared = plan.parameters[name]
         if value is not None and not is_matrix(declared) and declared.axes != ("regime",):
             value = value.reshape(value.shape[:lead] + plan.shape(declared.axes))
         names[name] = value
     return Scope(plan, names, xp)
+
+
+def _earliest_date(plan: Blueprint) -> float:
+    nodes = (node for _, tree in plan.expressions for node in tree.walk())
+    return min((float(node.value) for node in nodes if node.kind == "date"), default=0.0)
+
+
+def first_stocks(scope: Scope) -> People:
+    plan = scope.plan
+    return {
+        name: scope.spread(scope(compartment.initial), compartment.axes)
+        * np.ones(plan.shape(compartment.axes))
+        for name, compartment in plan.compartments.items()
+    }
+
+
+def declared_rate(scope: Scope, flow: Flow) -> Grouped:
+    """A flow's rate as written, for the groups that it applies to."""
+    plan = scope.plan
+    rate: Grouped = scope(flow.rate)
+    own = plan.compartments[flow.source.compartment].axes if flow.source else ()
+    if flow.source:
+        for label in flow.source.labels:
+            rate = rate * plan.mask(label)
+        rate = rate if flow.per_person else scope.spread(rate, own)
+    if flow.target:
+        for label in flow.target.labels:
+            rate = rate if plan.axis_of(label) in own else rate * plan.mask(label)
+        entered = plan.compartments[flow.target.compartment].axes
+        rate = scope.spread(rate, tuple(axis for axis in entered if axis not in own))
+    return rate
+
+
+def flow_amount(scope: Scope, flow: Flow) -> Grouped:
+    """People a day along a flow, as written."""
+    rate = declared_rate(scope, flow)
+    amount: Grouped = rate * scope.names[flow.start] if flow.per_person else rate
+    return amount
 
 
 def add_up(values: Iterable[Grouped]) -> Grouped:
@@ -137,6 +196,20 @@ def _product(matrix: Grouped, value: Grouped, strata: int) -> Grouped:
     return matrix @ value if value.ndim == 1 else value @ matrix.T
 
 
+def _above(scope: Scope, value: Grouped, level: Grouped) -> Grouped:
+    if scope.softness is None:
+        hard: Grouped = scope.xp.where(value > level, 1.0, 0.0)
+        return hard
+    return smooth.above_ratio(jnp.asarray(value), jnp.asarray(level), scope.softness)
+
+
+def _after(scope: Scope, start: Grouped) -> Grouped:
+    """The part of the day, or of the step, that lies after `start`."""
+    since, span = scope.names[SINCE], scope.names[SPAN]
+    part: Grouped = scope.xp.clip((since - start) / span + 1, 0.0, 1.0)
+    return part
+
+
 def _elementwise(name: str) -> Callable[..., Grouped]:
     return lambda scope, value: getattr(scope.xp, name)(value)
 
@@ -169,8 +242,8 @@ _OPERATIONS: dict[str, Callable[..., Grouped]] = {
     "sqrt": lambda scope, x: scope.power(x, 0.5),
     "min": _reduced("minimum"),
     "max": _reduced("maximum"),
-    "above": lambda scope, x, y: scope.xp.asarray(smooth.above_ratio(x, y, scope.softness)),
-    "after": lambda scope, start: scope.xp.asarray(smooth.started(scope.names["day"], start)),
+    "above": _above,
+    "after": _after,
     "exponential_contacts": _shared(interventions.exponential_contacts),
     "power_contacts": _shared(interventions.power_contacts),
     "mobility_share_lost": _shared(economy.mobility_share_lost),

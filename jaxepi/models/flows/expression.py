@@ -3,9 +3,10 @@
 sum     = product (("+" | "-") product)*
 product = signed (("*" | "/") signed)*
 signed  = ("+" | "-") signed | atom (("^" | "**") signed)?
-atom    = number | name | name "[" labels "]" | name "(" sum ("," sum)* ")" | "(" sum ")"
+atom    = number | date | name | name "[" labels "]" | name "(" sum ("," sum)* ")" | "(" sum ")"
 """
 
+import datetime
 import math
 import re
 from collections.abc import Callable, Collection, Iterator
@@ -33,13 +34,18 @@ ARITIES = {
 NAME = re.compile(r"[^\W\d_]\w*")
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 _TOKEN = re.compile(rf"{_NUMBER.pattern}|{NAME.pattern}|\[[^\[\]]*\]|\*\*|\S")
+EPOCH = datetime.date(1970, 1, 1)
+# Written without spaces. "2021 - 3 - 1" is a subtraction.
+_DATE = r"(?P<year>1[5-9][0-9]{2}|2[01][0-9]{2})([-/])(?P<month>[0-9]{1,2})\2(?P<day>[0-9]{1,2})"
+_LOCAL_DATE = r"[0-3]?[0-9]([-/.])[0-3]?[0-9]\1(19|20)[0-9]{2}"
+_ALONE = r"(?<![\w.])(?:{})(?![\w.])"
 _ALLOWED = "Use numbers, names, + - * / ^, parentheses and functions such as exp(x)."
 
 
 @dataclass(frozen=True)
 class Node:
-    """`kind` is "number", "name", "pick", an operator or a function. `value` is the number,
-    the name, or the label that is picked."""
+    """`kind` is "number", "date", "name", "pick", an operator or a function. `value` is the
+    number, the days since 1970, the name, or the label that is picked."""
 
     kind: str
     args: tuple["Node", ...] = ()
@@ -76,14 +82,24 @@ def number_node(value: float) -> Node:
     return Node("number", value=float(value))
 
 
-def parse(text: str) -> Node:
+def as_number(value: object) -> object:
+    """Text that holds just a number, such as "0.3", as that number; anything else as it is."""
+    is_number = isinstance(value, str) and re.fullmatch(rf"\s*[-+]?{_NUMBER.pattern}\s*", value)
+    return float(str(value)) if is_number else value
+
+
+def is_date(value: object) -> bool:
+    return isinstance(value, datetime.date) or bool(re.fullmatch(_DATE, str(value)))
+
+
+def parse(text: str, *, dates: bool = True) -> Node:
     """The tree of an expression. Raises `InputError` if it is outside the grammar or limits."""
     if len(text) > MOST_CHARACTERS:
         raise InputError(
             f"The expression is over the limit of {MOST_CHARACTERS:,} characters. "
             "Name its parts under `derived`."
         )
-    parser = _Parser(text)
+    parser = _Parser(text, dates)
     tree = parser.sum()
     if parser.tokens:
         raise parser.unexpected("an operator")
@@ -96,19 +112,34 @@ def within_limits(node: Node) -> Node:
     return node
 
 
-def degree(node: Node, people: Collection[str]) -> int | None:
-    """The degree of homogeneity in `people`: 1 for a number of people, 0 for a ratio or a
-    constant, and `None` if it has none."""
-    if not node.args:
-        return int(node.kind == "name" and node.value in people)
-    first, *others = (degree(arg, people) for arg in node.args)
-    if node.kind in ("sum", "mix", "pick", "negative", "cumulative"):
-        return first
-    if node.kind in ("*", "/") and first is not None and others[0] is not None:
-        return first + others[0] if node.kind == "*" else first - others[0]
-    if node.kind in ("+", "-", "min", "max") or first == 0:
-        return first if all(other == first for other in others) else None
-    return None
+def _tokens(text: str, dates: bool) -> Iterator[str | Node]:
+    """Dates come as their nodes."""
+    date, local_date = (re.compile(_ALONE.format(form)) for form in (_DATE, _LOCAL_DATE))
+    position = 0
+    while token := _TOKEN.search(text, position):
+        start, position = token.span()
+        quoted = token[0] in "'\"" and dates
+        if dates and (found := local_date.match(text, start + quoted)):
+            raise InputError(
+                f"'{found[0]}' looks like a date. Write a date as 2021-03-31, and arithmetic "
+                "with spaces."
+            )
+        found = date.match(text, start + quoted) if dates else None
+        if found and (not quoted or text.startswith(token[0], found.end())):
+            position = found.end() + quoted
+            yield _date_node(found)
+        else:
+            yield token[0]
+
+
+def _date_node(found: re.Match[str]) -> Node:
+    try:
+        date = datetime.date(int(found["year"]), int(found["month"]), int(found["day"]))
+    except ValueError:
+        raise InputError(
+            f"'{found[0]}' is not a date. Write one as 2021-03-31, and arithmetic with spaces."
+        ) from None
+    return Node("date", value=float((date - EPOCH).days))
 
 
 def _too_large() -> InputError:
@@ -121,16 +152,21 @@ def _too_large() -> InputError:
 class _Parser:
     """Recursive descent, with a method for each rule of the grammar."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, dates: bool) -> None:
         self.text = text
-        self.tokens = [match[0] for match in _TOKEN.finditer(text)][::-1]
+        self.tokens = list(_tokens(text, dates))[::-1]
         self.nesting = 0
 
+    @property
+    def next(self) -> str:
+        """The next token's text; none at the end, or before a date."""
+        return token if self.tokens and isinstance(token := self.tokens[-1], str) else ""
+
     def take(self, *wanted: str) -> str | None:
-        return self.tokens.pop() if self.tokens and self.tokens[-1] in wanted else None
+        return str(self.tokens.pop()) if self.next in wanted else None
 
     def unexpected(self, wanted: str) -> InputError:
-        found = f"has '{self.tokens[-1]}'" if self.tokens else "ends"
+        found = f"has '{self.next}'" if self.next else "has a date" if self.tokens else "ends"
         return InputError(f"'{self.text:.80}' {found} where {wanted} should be. {_ALLOWED}")
 
     def sum(self) -> Node:
@@ -160,9 +196,13 @@ class _Parser:
     def atom(self) -> Node:
         if self.take("("):
             return self.closed(self.sum())
-        token = self.tokens[-1] if self.tokens else ""
+        if self.tokens and isinstance(date := self.tokens[-1], Node):
+            self.tokens.pop()
+            return date
+        token = self.next
         if _NUMBER.fullmatch(token) and math.isfinite(float(token)):
-            return number_node(float(self.tokens.pop()))
+            self.tokens.pop()
+            return number_node(float(token))
         if not NAME.fullmatch(token):
             raise self.unexpected("a number or a name")
         self.tokens.pop()
@@ -175,8 +215,8 @@ class _Parser:
         return self.closed(Node("call", tuple(args), function))
 
     def picked(self, node: Node) -> Node:
-        while self.tokens and self.tokens[-1].startswith("[") and self.tokens[-1].endswith("]"):
-            for label in self.tokens.pop()[1:-1].split(","):
+        while self.next.startswith("[") and self.next.endswith("]"):
+            for label in str(self.tokens.pop())[1:-1].split(","):
                 node = within_limits(Node("pick", (node,), label.strip()))
         return node
 

@@ -12,8 +12,10 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from jaxepi.core import hooks
-from jaxepi.core.daily import on_day
+from jaxepi.core.case import Case
+from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.explanation import Reading
 from jaxepi.core.model import Defaults, Model, Tally, declared_fields
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, is_traced, option
@@ -21,17 +23,20 @@ from jaxepi.core.records import check_version
 from jaxepi.core.scenario import Scenario
 from jaxepi.core.types import Day, HostValues, Labels, ParameterValue, Values
 from jaxepi.data.formats.yaml_file import read_yaml
-from jaxepi.models.flows import checks, defaults, values
-from jaxepi.models.flows.analyse import columns, transmission
-from jaxepi.models.flows.blueprint import R0, Axes, Blueprint
+from jaxepi.models.flows import checks, defaults, doubts, scaling, values
+from jaxepi.models.flows.analyse import columns, meaning
+from jaxepi.models.flows.analyse.probe import Probe
+from jaxepi.models.flows.blueprint import BETA, R0, Axes, Blueprint
 from jaxepi.models.flows.parse.sections import (
     read_equations,
     read_outputs_and_policies,
     read_settings,
 )
 from jaxepi.models.flows.parse.spec import Spec
+from jaxepi.models.flows.parse.symbols import SymbolTable
 from jaxepi.models.flows.solve import day
-from jaxepi.models.flows.solve.summary import summary_figures
+from jaxepi.models.flows.solve.dynamics import DOUBTFUL_LOAD
+from jaxepi.models.flows.solve.summary import later_paths, summary_figures
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -40,6 +45,7 @@ FILE_VERSION = 1
 SCHEMES = ("rk4", "euler", "stochastic")
 # New values may need this many times the steps before the model takes more and compiles again.
 STEP_MARGIN = 2
+REFINEMENT = 4  # times the steps, each time that a run turns out to have had too few
 
 # `Model.__post_init__` checks parameters that are fields. These are not, and `_declare` does it.
 warnings.filterwarnings("ignore", r"\s*Class `jaxepi\.models\.flows\.model\.FlowModel` has both")
@@ -65,6 +71,12 @@ class FlowModel(Model):
     random_key: Array | np.ndarray = eqx.field(default=None, kw_only=True)
     """Two whole numbers kept as floats like every other leaf."""
     steps_needed: int = eqx.field(default=1, static=True, kw_only=True)
+    held: dict[str, Any] = eqx.field(default_factory=dict, kw_only=True)
+    """What a scenario has changed, as it was before: R0 is taken at these values."""
+    guarded: bool = eqx.field(default=True, static=True, kw_only=True)
+    """Whether a run gives NaN from the day on which an exit is capped."""
+    r0_is_daily: bool = eqx.field(default=False, static=True, kw_only=True)
+    """Known to a step, which sees only today's value."""
 
     scheme: str = option("rk4", "How the flows are solved", choices=SCHEMES)
     substeps: int = option(0, "Steps a day; 0 for as many as the rates need", range=(0, 100_000))
@@ -158,7 +170,7 @@ class FlowModel(Model):
         return defaults.tool_defaults(self)
 
     def doubts(self, summary: Mapping[str, float], paths: HostValues) -> list[str]:
-        return checks.run_doubts(self, summary, paths)
+        return doubts.run_doubts(self, summary, paths)
 
     def declarations(self) -> Mapping[str, Parameter | Option]:
         options = dict(declared_fields(type(self)))
@@ -196,11 +208,13 @@ class FlowModel(Model):
     def _store(self, name: str, value: object) -> None:
         change = {"values": {**self.values, name: value}} if name in self.values else {name: value}
         vars(self).update(change)
+        if name == R0 and not self.blueprint.linear_in_scale:
+            vars(self).update(r0_is_daily=isinstance(value, Daily))
 
     def _assign(self, changes: dict[str, object]) -> None:
         changed = changes.keys() - {"first_date", "softness"}
         super()._assign(changes)
-        if changed and not is_traced(self.values):
+        if changed and not is_traced((self.values, self.first_date)):
             needed = checks.check_values(self)
             if needed > STEP_MARGIN * self.steps_needed:
                 self._store("steps_needed", needed)
@@ -217,27 +231,38 @@ class FlowModel(Model):
         version = declaration["version"]
         check_version({"version": version.otherwise(1).value}, FILE_VERSION, version.place)
         symbols = read_equations(declaration, axes_at or {})
-        transmission.mark_infections(symbols.plan)
-        read_outputs_and_policies(symbols, declaration)
         plan = symbols.plan
         options = {name: field.default for name, field in declared_fields(type(self)).items()}
-        vars(self).update(
-            options, first_date=None, softness=None, random_key=np.zeros(2), steps_needed=1
-        )
-        vars(self).update(blueprint=plan, values=dict.fromkeys(plan.parameters))
+        vars(self).update(options, first_date=None, softness=None, random_key=np.zeros(2))
+        vars(self).update(blueprint=plan, values={}, held={})
+        vars(self).update(steps_needed=1, guarded=True, r0_is_daily=False)
         for name, entry in read_settings(declaration).items():
             with entry.blamed():
                 super()._assign({name: entry.value})
-        for name, entry in symbols.values.items():
-            with entry.blamed():
-                self._store(name, values.stored_value(self, name, entry.value))
+        self._store_new_values(symbols)
+        with checks.quietly():
+            probe = Probe(plan, self.values, self.days, self.first_date)
+            mixed = meaning.interpret(plan, probe)
+            read_outputs_and_policies(symbols, declaration)
+            self._store_new_values(symbols)
+            plan.axes_of = checks.infer_axes(self)
+            meaning.review(plan, probe, mixed)
         self._complete_blueprint(declaration)
+
+    def _store_new_values(self, symbols: SymbolTable) -> None:
+        for name, entry in symbols.values.items():
+            if name not in self.values:
+                self.values[name] = None
+                with entry.blamed():
+                    self._store(name, values.stored_value(self, name, entry.value))
 
     def _complete_blueprint(self, declaration: Spec) -> None:
         """The parts that depend on the values."""
-        plan = self.blueprint
-        plan.normal = {name: on_day(self.values[name], 0).tolist() for name in plan.normal}
-        plan.axes_of = checks.infer_axes(self)
+        plan, first = self.blueprint, on_day(self.values, 0)
+        if R0 in self.values:
+            self._store(R0, self.values[R0])  # now that it is known how R0 is reached
+        plan.normal = {name: first[name].tolist() for name in plan.normal}
+        plan.declared = {name: first[name] for name in (*plan.multipliers, BETA) if name in first}
         columns.column_names(plan)
         plan.defaults = defaults.read_defaults(self, declaration["defaults"])
         self._store("steps_needed", checks.check_values(self))
@@ -259,3 +284,34 @@ def _with_seed_and_series(
 @hooks.with_steps_for.register(FlowModel)
 def _with_steps_for(model: FlowModel, values: Mapping[str, object]) -> FlowModel:
     return model._with(steps_needed=model.replace(values).steps_needed)
+
+
+@hooks.with_more_steps.register(FlowModel)
+def _with_more_steps(model: FlowModel) -> FlowModel | None:
+    if model.substeps or model.scheme == "euler" or model.steps_needed >= checks.MOST_STEPS:
+        return None
+    return model._with(steps_needed=min(REFINEMENT * model.steps_needed, checks.MOST_STEPS))
+
+
+@hooks.remarks.register(FlowModel)
+def _remarks(model: FlowModel, case: Case) -> hooks.Remarks:
+    changed = case.model
+    assert isinstance(changed, FlowModel)
+    notes, of_r0 = scaling.remarks_on_r0(model)
+    of_case = [*doubts.value_doubts(changed), *scaling.undone_scenario(model, changed, case)]
+    return hooks.Remarks(notes, (*model.blueprint.doubts, *of_r0, *of_case))
+
+
+@hooks.reading.register(FlowModel)
+def _reading(model: FlowModel) -> Reading:
+    from jaxepi.models.flows.explain.reading import reading  # only it needs pandas
+
+    return reading(model)
+
+
+hooks.step_limit.register(FlowModel, lambda model: DOUBTFUL_LOAD[model.scheme])
+hooks.unguarded.register(FlowModel, lambda model: model._with(guarded=False))
+hooks.failure.register(FlowModel, doubts.failure)
+hooks.later_paths.register(FlowModel, later_paths)
+hooks.under_scenario.register(FlowModel, values.under_scenario)
+hooks.remarks_on_varying.register(FlowModel, scaling.remarks_on_varying)

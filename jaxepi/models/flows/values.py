@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from jaxepi.core.daily import Daily
-from jaxepi.core.entries import declaration_of, shape_of
+from jaxepi.core.daily import Daily, on_day
+from jaxepi.core.entries import declaration_of, locate_entry, shape_of
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import MOST_DAYS
 from jaxepi.core.records import jsonable
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.types import Changes
+from jaxepi.models.flows.blueprint import R0
+from jaxepi.models.flows.parse.sections import SETTINGS
 from jaxepi.models.flows.parse.spec import Spec
 from jaxepi.models.values import resolve_values
 
@@ -64,7 +66,18 @@ def _last_day(model: "FlowModel", knots: Iterable[object]) -> int:
 
 
 def apply_changes(model: "FlowModel", written: Changes) -> "FlowModel":
-    return model.replace(resolve_values(model, written))
+    return under_scenario(model, resolve_values(model, written))
+
+
+def under_scenario(model: "FlowModel", changes: Changes) -> "FlowModel":
+    """A given R0 describes normal life. So it is still taken with the contacts and the other
+    multipliers of transmission as they were, unless the scenario has an R0 of its own."""
+    changed = model.replace(changes)
+    if R0 in changes or not changed.has_given_r0:
+        return changed
+    named = {locate_entry(model, name).parameter for name in changes if name not in SETTINGS}
+    held = {n: on_day(model.values[n], 0) for n in model.blueprint.multipliers if n in named}
+    return changed._with(held=held | model.held)
 
 
 def read_scenarios(

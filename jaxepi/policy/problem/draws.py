@@ -1,14 +1,15 @@
 """One case under many draws of its parameters, split into a training set and a test set."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 
 import equinox as eqx
 import jax
 import numpy as np
-from jaxtyping import Int, PRNGKeyArray
+from jaxtyping import Array, Float, Int, PRNGKeyArray
 
 from jaxepi.batch.design import DrawsLike, ParameterRows
+from jaxepi.batch.refinement import COMFORT, finer_for, step_load
 from jaxepi.core import hooks
 from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
@@ -45,6 +46,21 @@ class ParameterDraws(eqx.Module):
             return stacked
         return jax.vmap(lambda drawn: function(eqx.combine(drawn, self.common)))(self.drawn)
 
+    def with_enough_steps(self, policies: Sequence[Changes]) -> "ParameterDraws":
+        """These draws with steps that do for each of them, under each of these policies."""
+        draws, share = self, 1.0
+        while hooks.with_more_steps(draws.common):
+            loads = [draws.step_loads(policy) for policy in policies]
+            if (finer := finer_for(draws.common, np.concatenate(loads), share)) is None:
+                break
+            drawn = draws.drawn and hooks.with_more_steps(draws.drawn)
+            draws, share = ParameterDraws(finer, drawn), COMFORT
+        return draws
+
+    @jax.jit
+    def step_loads(self, policy: Changes) -> Float[Array, "draw"]:
+        return self.map(lambda model: {"load": step_load(model.replace(policy))})["load"]
+
 
 def split_train_test(
     case: Case, draws: DrawsLike, seed: int
@@ -66,9 +82,8 @@ def adapt_to_extremes(model: Model, extremes: Iterable[Changes]) -> Model:
 
 def _draw_models(case: Case, values: ParameterRows, seed: int) -> ParameterDraws:
     """The scenario's model under each draw, with a draw of its own noise too."""
-    constants = {name: rows for name, rows in values.items() if not isinstance(rows, Daily)}
-    lowest = {name: rows.min(axis=0) for name, rows in constants.items()}
-    highest = {name: rows.max(axis=0) for name, rows in constants.items()}
+    lowest = jax.tree.map(lambda rows: rows.min(axis=0), dict(values))
+    highest = jax.tree.map(lambda rows: rows.max(axis=0), dict(values))
     baseline = adapt_to_extremes(case.baseline, [lowest, highest])
     common: list[Model] = []  # leaves `vmap` by the side, since what it returns gains an axis
 

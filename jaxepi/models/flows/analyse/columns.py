@@ -2,30 +2,48 @@
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Iterable
 
 from jaxepi.core.errors import InputError
 from jaxepi.core.outputs import Output
-from jaxepi.models.flows.blueprint import Blueprint
-from jaxepi.models.flows.expression import Node, degree
+from jaxepi.models.flows.algebra import degree
+from jaxepi.models.flows.blueprint import RT, Blueprint
+from jaxepi.models.flows.expression import Node
 from jaxepi.models.parts.units import PCT
+
+MOST_STATES_FOR_RT = 400  # infected compartments times groups; its cost grows as their cube
 
 
 def all_outputs(plan: Blueprint) -> dict[str, Output]:
     """In column order, with the figures that tell most first."""
     daily = daily_outputs(plan)
-    every = daily | summary_outputs(plan, daily)
-    peaks = [f"peak{of}_{name}" for name in plan.infectious[:1] for of in ("", "_day")]
+    every = daily | later_outputs(plan) | summary_outputs(plan, daily)
+    leading = sorted(plan.infectious, key=lambda name: name not in plan.hosts)[:1]
+    peaks = [f"peak{of}_{name}" for name in leading for of in ("", "_day")]
     first = [*plan.compartments, "deaths", "infections", *peaks, "reproduction_number"]
     return {name: every[name] for name in first if name in every} | every
 
 
+def later_outputs(plan: Blueprint) -> dict[str, Output]:
+    """Daily columns that are worked out from the finished run: `Rt`, unless the name is taken."""
+    states = sum(math.prod(plan.shape(plan.compartments[name].axes)) for name in plan.infected)
+    if not plan.infectious or RT in plan.places or states > MOST_STATES_FOR_RT:
+        return {}
+    return {RT: Output("", "Effective reproduction number")}
+
+
 def daily_outputs(plan: Blueprint) -> dict[str, Output]:
     axes = plan.axes_of
-    outputs = {name: Output("people", name, axes[name]) for name in plan.compartments}
+    units = dict.fromkeys(plan.vectors, "vectors") | dict.fromkeys(plan.environment, "")
+    units |= {f.name: units[f.start or f.end] for f in plan.flows if (f.start or f.end) in units}
+    outputs = {c: Output(units.get(c, "people"), c, axes[c]) for c in plan.compartments}
     counts = [flow.name for flow in plan.flows] + ["doses_given"] * bool(plan.vaccination)
     derived = {name: _derived(plan, name, counts) for name in plan.outputs}
-    flows = {name: Output("people", _title(name), axes[name], count=True) for name in counts}
+    flows = {
+        name: Output(units.get(name, "people"), _title(name), axes[name], count=True)
+        for name in counts
+    }
     outputs |= derived | flows
     if plan.vaccination:
         outputs["doses_unused"] = Output("doses", "Doses that nobody could take", count=True)
@@ -39,7 +57,8 @@ def daily_outputs(plan: Blueprint) -> dict[str, Output]:
 def _derived(plan: Blueprint, name: str, counts: list[str]) -> Output:
     tree = plan.outputs[name]
     people = degree(tree, {*plan.compartments, *counts, "N"}) == 1
-    count = people and _is_new_each_day(tree, counts)
+    count = plan.stated_counts.get(name, people and _is_new_each_day(tree, counts))
+    people = people or count
     return Output("people" * people, _title(name), plan.axes_of[name], people, count)
 
 
@@ -79,7 +98,7 @@ def column_names(plan: Blueprint) -> tuple[list[str], list[str]]:
     daily = daily_outputs(plan)
     counts = [(name, output) for name, output in daily.items() if output.count]
     figures = [*counts, *summary_outputs(plan, daily).items()]
-    return _named(plan, daily.items()), _named(plan, figures)
+    return _named(plan, (daily | later_outputs(plan)).items()), _named(plan, figures)
 
 
 def _named(plan: Blueprint, declared: Iterable[tuple[str, Output]]) -> list[str]:

@@ -1,6 +1,7 @@
 """The sections of a declaration that make its equations: strata, parameters, compartments,
 flows and outputs."""
 
+import dataclasses
 import math
 import re
 from collections.abc import Mapping
@@ -10,7 +11,8 @@ import numpy as np
 from jaxepi.core.errors import unknown_name
 from jaxepi.models.catalog import MODELS
 from jaxepi.models.flows import expression
-from jaxepi.models.flows.blueprint import R0, Axes, Blueprint, Compartment, End, Flow
+from jaxepi.models.flows.algebra import substituted
+from jaxepi.models.flows.blueprint import BETA, R0, Axes, Blueprint, Compartment, End, Flow
 from jaxepi.models.flows.parse import policies
 from jaxepi.models.flows.parse.spec import Spec
 from jaxepi.models.flows.parse.symbols import NOT_NEGATIVE, SymbolTable
@@ -21,6 +23,7 @@ SECTIONS = (
     *("lockdown", "vaccination", "economy", "scenarios", "defaults", "name", "version"),
 )
 PARAMETER_KEYS = ("value", "by", "range", "typical", "unit", "meaning", "policy", "series")
+ROLES = ("living", "vector", "infected", "susceptible")
 NAMES_OF_THE_DEAD = ("d", "dead", "deceased", "died", "deaths")
 MOST_ENTRIES = 200  # of one section; each adds to the time it takes to compile
 MOST_GROUPS = 100_000
@@ -41,6 +44,7 @@ def read_equations(declaration: Spec, axes_at: Mapping[str, Axes]) -> SymbolTabl
     for flow in flows:
         flow.with_keys(("from", "to", "rate", "people", "name", "infection"))
     _parameters(symbols, declaration["parameters"], strata)
+    _stand_in_beta(symbols, declaration)
     symbols.add(
         "replicate", declaration.holding(0), "", "Which of a seed's stochastic runs to take"
     )
@@ -50,13 +54,14 @@ def read_equations(declaration: Spec, axes_at: Mapping[str, Axes]) -> SymbolTabl
         symbols.claim(name, entry)
     _compartments(symbols, declaration["compartments"], strata, flows)
     _flows(symbols, declaration["flows"], flows)
+    policies.declare_vaccination(symbols, declaration["vaccination"])
+    _mark_days(plan)
     return symbols
 
 
 def read_outputs_and_policies(symbols: SymbolTable, declaration: Spec) -> None:
     """The rest, which may count infections and so comes after they have been marked."""
     _declare_r0(symbols, declaration["flows"])
-    policies.declare_vaccination(symbols, declaration["vaccination"])
     _outputs(symbols, declaration["outputs"])
     policies.declare_rules(symbols, declaration)
 
@@ -75,6 +80,7 @@ def _strata(symbols: SymbolTable, section: Spec) -> dict[str, Spec]:
         entry = entry.long_form("groups", ("groups", "contacts", "compartments", "parameters"))
         labels, sizes = _groups(symbols.plan, entry["groups"])
         symbols.plan.strata[axis], strata[axis] = labels, entry
+        symbols.plan.sized += [axis] * hasattr(entry["groups"].value, "keys")
         shares = entry["groups"].holding(sizes / sizes.sum())
         symbols.add(
             f"{axis}_shares", shares, "share", f"People in each {axis} group",
@@ -117,17 +123,35 @@ def _parameters(symbols: SymbolTable, section: Spec, strata: Mapping[str, Spec])
                 raise value.error(unknown_name("parameter", name, entries))
             by_stratum[name] = (value, axis)
     for name, entry in entries.items():
-        if isinstance(entry.value, str):
-            raise entry.error(f"{name} must be a number. Put an expression under `derived`.")
         entry = entry.long_form("value", PARAMETER_KEYS)
-        value = entry["value"].otherwise(0.0 if entry["series"] else None)
+        value = entry["value"].otherwise(0.0 if entry["series"] else None).unquoted()
+        if isinstance(value.value, str) and not expression.is_date(value.value):
+            raise entry.error(f"{name} must be a number. Put an expression under `derived`.")
         by = entry["by"].among("stratum", strata)
         if name in by_stratum:
             value = by_stratum[name][0]
             by = symbols.axes_of(value, [by_stratum[name][1]]) or (by_stratum[name][1],)
         _parameter(symbols, name, entry, value, by or symbols.axes_of(value, strata))
-    if R0 in entries and "beta" not in entries:
-        symbols.add("beta", entries[R0].holding(1.0), "relative", "Transmission, scaled to give R0")
+
+
+def _stand_in_beta(symbols: SymbolTable, declaration: Spec) -> None:
+    """A file that gives R0 may use `beta` without a value: it is then solved for."""
+    sections = (declaration[key] for key in ("parameters", "derived", "compartments", "outputs"))
+    names = [name for section in sections for name in section.entries("{name: value}")]
+    if R0 in symbols.plan.parameters and BETA not in names:
+        one = declaration["parameters"][R0].holding(1.0)
+        symbols.add(BETA, one, "relative", "Transmission, scaled to give R0")
+        symbols.plan.solves_beta = True
+
+
+def _mark_days(plan: Blueprint) -> None:
+    """A parameter that `after` takes is a day, and so may be set to a date."""
+    switches = [
+        node for _, tree in plan.expressions for node in tree.walk() if node.kind == "after"
+    ]
+    for name in (str(node.args[0].value) for node in switches if node.args[0].kind == "name"):
+        if name in plan.parameters and not plan.parameters[name].unit:
+            plan.parameters[name] = dataclasses.replace(plan.parameters[name], unit="day")
 
 
 def _parameter(
@@ -143,9 +167,11 @@ def _parameter(
     policy = entry["policy"].value or False
     if policy not in (True, False, "daily"):
         raise entry["policy"].error("policy must be true, false or daily.")
-    signed = entry["series"] or _has_negative(value.value)
+    dated = _has_date(value.value)
+    signed = entry["series"] or dated or _has_negative(value.value)
+    unit = "day" if dated else str(entry["unit"].value or "")
     symbols.add(
-        name, value, str(entry["unit"].value or ""), str(entry["meaning"].value or ""),
+        name, value, unit, str(entry["meaning"].value or ""),
         range=entry["range"].interval() or ((-math.inf, math.inf) if signed else NOT_NEGATIVE),
         typical=entry["typical"].interval(), axes=axes, daily=policy == "daily",
     )  # fmt: skip
@@ -153,6 +179,11 @@ def _parameter(
         plan.series[name] = str(entry["series"].value)
     if policy or entry["series"]:
         plan.normal[name] = None  # known once the values are read
+
+
+def _has_date(value: object) -> bool:
+    by_group = value.values() if isinstance(value, Mapping) else ()
+    return expression.is_date(value) or any(map(_has_date, by_group))
 
 
 def _has_negative(value: object) -> bool:
@@ -171,7 +202,7 @@ def _compartments(
     members = {a: s["compartments"].among("compartment", entries) for a, s in strata.items()}
     for name, entry in entries.items():
         symbols.claim(name, entry)
-    forms = {name: e.long_form("initial", ("initial", "living")) for name, e in entries.items()}
+    forms = {name: _compartment_form(plan, name, entry) for name, entry in entries.items()}
     axes = {c: tuple(a for a in strata if c in members[a] or not members[a]) for c in entries}
     for name, entry in forms.items():
         if not isinstance(entry["initial"].value, str):
@@ -181,13 +212,26 @@ def _compartments(
     for name, entry in forms.items():
         own = f"initial_{name}"
         text = entry["initial"] if isinstance(entry["initial"].value, str) else entry.holding(own)
-        living = entry["living"].flag()
-        living = not _holds_the_dead(name, flows) if living is None else living
-        plan.compartments[name] = Compartment(
-            symbols.tree(text, symbols.constants), axes[name], living
-        )
+        stated = {role: flag for role in ROLES if (flag := entry[role].flag()) is not None}
+        living = stated.get("living", not _holds_the_dead(name, flows))
+        initial = symbols.tree(text, symbols.constants)
+        plan.compartments[name] = Compartment(initial, axes[name], living, stated)
     if not plan.living:
         raise section.error("A model needs a compartment of living people. Add one.")
+
+
+def _compartment_form(plan: Blueprint, name: str, entry: Spec) -> Spec:
+    """The long form. In `{host: 100, vector: 500}` the keys are groups, and no roles."""
+    given = entry.value if isinstance(entry.value, Mapping) else {}
+    states_role = any(isinstance(given.get(role), bool) for role in ROLES)
+    is_long = states_role or "initial" in given or "living" in given
+    form = (
+        entry.with_keys(("initial", *ROLES)) if is_long else entry.holding({"initial": entry.value})
+    )
+    number = expression.as_number(form["initial"].value)
+    if isinstance(form["initial"].value, str) and isinstance(number, float):
+        return form if f"initial_{name}" in plan.places else form.unquoted()
+    return form
 
 
 def _holds_the_dead(name: str, flows: list[Spec]) -> bool:
@@ -212,15 +256,6 @@ def _flows(symbols: SymbolTable, section: Spec, flows: list[Spec]) -> None:
 
 def _declare_r0(symbols: SymbolTable, section: Spec) -> None:
     plan = symbols.plan
-    for flow in plan.infections:
-        if not (flow.source and flow.target and flow.rate.mentions(plan.infectious)):
-            raise Spec(None, flow.place).error(
-                "An infection needs `from`, `to` and a rate that names an infectious compartment."
-            )
-    plan.scalable = bool(plan.infectious) and not (
-        any(flow.rate.mentions([R0]) for flow in plan.flows)
-        or (R0 in plan.places and R0 not in plan.parameters)
-    )
     if plan.scalable and R0 not in plan.parameters:
         meaning = "If set, transmission is scaled to give this basic reproduction number"
         symbols.add(R0, section.holding(None), "people", meaning)
@@ -243,6 +278,8 @@ def _flow(symbols: SymbolTable, entry: Spec) -> Flow:
     rate = symbols.tree(entry["rate"] or entry["people"], symbols.in_rates)
     if any(node.kind == "cumulative" for node in rate.walk()):
         raise entry.error("cumulative(…) is for outputs. In a rate, count with a compartment.")
+    if entry["infection"].flag() and target is None:
+        raise entry.error("An infection needs a `to`. Add it.")
     name = str(entry["name"].value or usual)
     return Flow(
         name, source, target, rate, bool(entry["rate"]), entry["infection"].flag(), entry.place
@@ -265,22 +302,22 @@ def _end(plan: Blueprint, entry: Spec) -> End | None:
 def _outputs(symbols: SymbolTable, section: Spec) -> None:
     """The user's outputs, and `infections` and `deaths` if these have no other meaning."""
     plan, entries = symbols.plan, section.entries("{cases: 0.3 * infections}")
-    fatal = [
-        flow
-        for flow in plan.flows
-        if flow.target and flow.target.compartment not in plan.living
-        if flow.source and flow.source.compartment in plan.living
-    ]
+    of_hosts = [flow for flow in plan.flows if flow.start not in plan.vectors]
+    infections = [flow for flow in of_hosts if flow.infection and flow.end not in plan.vectors]
+    fatal = [f for f in of_hosts if f.start in plan.hosts and f.target and f.end not in plan.living]
     automatic = {
         name: section.holding(" + ".join(_by_shared_axes(plan, flows)))
-        for name, flows in (("infections", plan.infections), ("deaths", fatal))
+        for name, flows in (("infections", infections), ("deaths", fatal))
         if flows and name not in plan.places and name not in entries
     }
     known = [*symbols.in_rates, *(flow.name for flow in plan.flows)]
     known += ["doses_given", "doses_unused"] if plan.vaccination else []
     for name, entry in (automatic | entries).items():
         symbols.claim(name, entry)
-        tree = _written_out(symbols.tree(entry, [*known, *plan.outputs]), plan.outputs)
+        entry = entry.long_form("value", ("value", "count"))
+        if (count := entry["count"].flag()) is not None:
+            plan.stated_counts[name] = count
+        tree = substituted(symbols.tree(entry["value"], [*known, *plan.outputs]), plan.outputs)
         with entry.blamed():
             plan.outputs[name] = expression.within_limits(tree)
 
@@ -294,9 +331,3 @@ def _by_shared_axes(plan: Blueprint, flows: list[Flow]) -> list[str]:
     shared = set.intersection(*axes_by_name.values())
     extra = {name: sorted(axes - shared) for name, axes in axes_by_name.items()}
     return [f"sum({name}, {', '.join(axes)})" if axes else name for name, axes in extra.items()]
-
-
-def _written_out(node: expression.Node, outputs: Mapping[str, expression.Node]) -> expression.Node:
-    if node.kind == "name":
-        return outputs.get(str(node.value), node)
-    return node.with_args(lambda arg: _written_out(arg, outputs))

@@ -1,6 +1,7 @@
 """A piece of a declaration as the user wrote it, which knows where it stands."""
 
 import contextlib
+import copy
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ import numpy as np
 
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.data.formats.yaml_file import line_of
+from jaxepi.models.flows.expression import as_number
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,10 @@ class Spec:
 
     def as_text(self) -> "Spec":
         return self.holding(str(self.value)) if self else self
+
+    def unquoted(self) -> "Spec":
+        """With every number in quotes as that number."""
+        return self.holding(_unquoted(self.value))
 
     def otherwise(self, default: object) -> "Spec":
         return self if self else self.holding(default)
@@ -100,7 +106,7 @@ class Spec:
 
     def numbers(self) -> np.ndarray:
         try:
-            if isinstance(self.value, str) or not self:
+            if isinstance(as_number(self.value), str) or not self:
                 raise TypeError
             return np.array(self.value, dtype=float)
         except (TypeError, ValueError, OverflowError):
@@ -118,3 +124,13 @@ class Spec:
     @property
     def _title(self) -> str:
         return self.path or "A model"
+
+
+def _unquoted(value: object) -> object:
+    if isinstance(value, list | tuple):
+        return [_unquoted(item) for item in value]
+    if isinstance(value, dict):
+        same_lines = copy.copy(value)
+        same_lines.update({key: _unquoted(item) for key, item in value.items()})
+        return same_lines
+    return as_number(value)

@@ -1,5 +1,6 @@
 """The symbol table: the names that a declaration introduces, and the expressions that use them."""
 
+import datetime
 import math
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -47,6 +48,7 @@ class SymbolTable:
         """Declare a parameter. It may not be negative, unless `details` give it a range."""
         self.claim(name, value)
         details.setdefault("range", NOT_NEGATIVE)
+        value = value.unquoted()
         self.plan.parameters[name] = Parameter(value.value, unit, meaning, **details)
         self.values[name] = value
 
@@ -58,6 +60,8 @@ class SymbolTable:
 
     def _axes_of(self, value: Spec, among: Collection[str]) -> Axes:
         strata = {axis: labels for axis, labels in self.plan.strata.items() if axis in among}
+        if expression.is_date(value.value):
+            return ()
         if isinstance(value.value, Mapping) and "daily" not in value.value:
             return self._axes_by_label(value, strata)
         if isinstance(value.value, Daily | Mapping):
@@ -102,13 +106,15 @@ class SymbolTable:
 
     def _parsed(self, entry: Spec, known: Collection[str]) -> Node:
         if isinstance(entry.value, bool) or not isinstance(
-            entry.value, str | float | int | np.number
+            entry.value, str | float | int | np.number | datetime.date
         ):
             raise entry.error(
                 f"{entry.path} must be a number or an expression, such as beta * I / N."
             )
+        # In a number of people, 2000-10-5 is a subtraction.
+        dates = not entry.path.startswith("compartments.")
         with entry.blamed():
-            tree = expression.parse(str(entry.value))
+            tree = expression.parse(str(entry.value), dates=dates)
         return self._resolved(tree, entry, known)
 
     def _resolved(self, node: Node, entry: Spec, known: Collection[str]) -> Node:

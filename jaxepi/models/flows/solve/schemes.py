@@ -6,10 +6,11 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
+from jaxepi.core.numerics import smooth
 from jaxepi.core.types import Scalar
 from jaxepi.models.flows.blueprint import Grouped
 from jaxepi.models.flows.evaluate import People, Scope
-from jaxepi.models.flows.solve.dynamics import Amounts, apply_flows, flows_a_day
+from jaxepi.models.flows.solve.dynamics import NOBODY, Amounts, Exits, apply_flows, flows_in_step
 
 # With more flows, a loop over the stages runs as fast and compiles its gradient far faster.
 MOST_FLOWS_UNROLLED = 3
@@ -21,12 +22,14 @@ class Substep(NamedTuple):
     moved: Amounts
     first: Amounts
     last: Amounts
+    exits: Exits
+    """The highest exit rates met on the way."""
 
 
 def euler(scope: Scope, people: People, time: Scalar, length: float) -> Substep:
     """Forward Euler: y + h·f(t, y)."""
-    flows = flows_a_day(scope.at(people, time), length)
-    return Substep([length * flow for flow in flows], flows, flows)
+    flows, exits = flows_in_step(scope.at(people, time), people, length)
+    return Substep([length * flow for flow in flows], flows, flows, exits)
 
 
 def rk4(scope: Scope, people: People, time: Scalar, length: float) -> Substep:
@@ -34,16 +37,17 @@ def rk4(scope: Scope, people: People, time: Scalar, length: float) -> Substep:
 
     It is taken on the flows, so that their counts match the stocks.
     """
+    scope = _with_held_switches(scope, people, time, length)
 
     def stage(step: Substep, rule: tuple[float, float]) -> tuple[Substep, None]:
         ahead, weight = rule
         trial = apply_flows(scope.plan, people, step.last, ahead)
-        flows = flows_a_day(scope.at(trial, time + ahead), length)
+        flows, exits = flows_in_step(scope.at(trial, time + ahead), people, length)
         moved = [so_far + weight * flow for so_far, flow in zip(step.moved, flows, strict=True)]
-        return Substep(moved, step.first, flows), None
+        return Substep(moved, step.first, flows, jax.tree.map(jnp.maximum, step.exits, exits)), None
 
-    first = flows_a_day(scope.at(people, time), length)
-    step = Substep([flow * (length / 6) for flow in first], first, first)
+    first, exits = flows_in_step(scope.at(people, time), people, length)
+    step = Substep([flow * (length / 6) for flow in first], first, first, exits)
     nodes = length * np.array([1 / 2, 1 / 2, 1])
     weights = length * np.array([1 / 3, 1 / 3, 1 / 6])
     if len(first) > MOST_FLOWS_UNROLLED:
@@ -51,6 +55,32 @@ def rk4(scope: Scope, people: People, time: Scalar, length: float) -> Substep:
     for rule in zip(nodes, weights, strict=True):
         step, _ = stage(step, rule)
     return step
+
+
+def _with_held_switches(scope: Scope, people: People, time: Scalar, length: float) -> Scope:
+    """Each `above(x, level)` as the part of the step for which it is on.
+
+    Sampling a jump at the stages would be wrong to first order. With g = x − level taken as a
+    straight line to Euler's end of the step, that part is (g₀⁺ + g₁⁺) / (|g₀| + |g₁|), which
+    also has a gradient in the level.
+    """
+    plan = scope.plan
+    if not plan.switches:
+        return scope
+    start = scope.at(people, time)
+    end = scope.at(
+        apply_flows(plan, people, flows_in_step(start, people, length)[0], length), time + length
+    )
+    held = {}
+    for node in plan.switches:
+        gaps = [moment(node.args[0]) - moment(node.args[1]) for moment in (start, end)]
+        on = sum(jnp.where(gap > 0, gap, 0.0) for gap in gaps)
+        whole = on + sum(jnp.where(gap > 0, 0.0, -gap) for gap in gaps)
+        held[node] = smooth.divide(on, jnp.where(whole > NOBODY, whole, 0.0), on > 0)
+        if scope.softness is not None and node.mentions([*plan.compartments, "N"]):
+            ramp = (start(node) + end(node)) / 2
+            held[node] = jnp.where(scope.softness > smooth.EXACT, ramp, held[node])
+    return scope.plus(held)
 
 
 def hermite_peak(

@@ -1,6 +1,6 @@
 """The same flows in whole people: event by event while events are few, and else in leaps."""
 
-from typing import NoReturn
+from typing import NoReturn, TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -12,33 +12,66 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxepi.core.errors import InputError
 from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.types import Scalar
-from jaxepi.models.flows.blueprint import Blueprint, Grouped
-from jaxepi.models.flows.evaluate import People, Scope
+from jaxepi.models.flows.analyse.transfers import BALANCED
+from jaxepi.models.flows.blueprint import Blueprint, Grouped, Transfer
+from jaxepi.models.flows.evaluate import People, Scope, add_up
 from jaxepi.models.flows.solve import dynamics, schemes
 from jaxepi.models.flows.solve.dynamics import Amounts
 from jaxepi.models.flows.solve.schemes import Substep
 
 MOST_EXACT_EVENTS = 50  # expected in one step
+_Paired: TypeAlias = dict[Transfer, Array]
 
 
-def round_keeping_total(people: Grouped) -> Array:
-    """Whole numbers with the same total, to the nearest person."""
-    running = jnp.round(jnp.cumsum(people.ravel()))
-    return jnp.diff(running, prepend=0.0).reshape(people.shape)
+def round_keeping_total(people: Grouped, offset: Scalar | float | None = None) -> Array:
+    """Whole numbers with the same total, to the nearest person. With an `offset` that is uniform
+    on [0, 1), each is right on average: this is systematic sampling."""
+    running = jnp.cumsum(people.ravel())
+    whole = jnp.round(running) if offset is None else jnp.floor(running + offset)
+    return jnp.diff(whole, prepend=0.0).reshape(people.shape)
 
 
 def stochastic_step(
     scope: Scope, people: People, time: Scalar, length: float, key: PRNGKeyArray
 ) -> Substep:
-    expected = _without_gradient(schemes.rk4(scope, people, time, length).moved)
+    plan, mean = scope.plan, schemes.rk4(scope, people, time, length)
+    expected = _without_gradient(mean.moved)
+    # With values at which a transfer does not add up, its two ends are drawn apart.
+    paired = {one: _is_balanced(one, expected) for one in plan.transfers}
     few = sum(amount.sum() for amount in expected) <= MOST_EXACT_EVENTS
-    exact = _event_by_event(scope, people, time, jnp.where(few, length, 0.0), key)
+    exact = _event_by_event(scope, people, time, jnp.where(few, length, 0.0), key, paired)
     leapt = jax.lax.cond(
-        unvmap_any(~few), lambda: _leap(scope.plan, people, expected, key), lambda: exact
+        unvmap_any(~few),
+        lambda: _leap(scope.at(people, time), expected, key, paired),
+        lambda: exact,
     )
     moved = jax.tree.map(lambda one, other: jnp.where(few, one, other), exact, leapt)
     flows = [amount / length for amount in moved]
-    return Substep(moved, flows, flows)
+    return Substep(moved, flows, flows, mean.exits)
+
+
+def _is_balanced(transfer: Transfer, amounts: Amounts) -> Array:
+    out, into = (sum(amounts[i].sum() for i in ends) for ends in (transfer.exits, transfer.entries))
+    return jnp.asarray(abs(out - into) <= 1000 * BALANCED * out)
+
+
+def _arrivals(scope: Scope, transfer: Transfer, moved: Amounts, key: PRNGKeyArray) -> Amounts:
+    """Where those who took a transfer's exits go: a multinomial draw, in proportion to the entries
+    that they alone would cause."""
+    plan = scope.plan
+    source = plan.flows[transfer.exits[0]].start
+    axes = plan.compartments[source].axes
+    leavers = add_up(plan.summed(moved[i], axes) for i in transfer.exits)
+    rate = add_up(
+        plan.summed(dynamics.per_person(scope, plan.flows[i]), axes) for i in transfer.exits
+    )
+    alone = scope.plus({source: divide(leavers, rate)})
+    weights, as_flows = ravel_pytree(
+        [dynamics.amount(alone, plan.flows[i]) for i in transfer.entries]
+    )
+    chances = divide(weights, weights.sum(), 1 / weights.size)
+    drawn: Amounts = as_flows(jax.random.multinomial(key, leavers.sum(), chances))
+    return drawn
 
 
 @jax.custom_jvp
@@ -55,21 +88,34 @@ def _refuse(primals: object, tangents: object) -> NoReturn:
 
 
 def _event_by_event(
-    scope: Scope, people: People, time: Scalar, length: Scalar, key: PRNGKeyArray
+    scope: Scope, people: People, time: Scalar, length: Scalar, key: PRNGKeyArray, paired: _Paired
 ) -> Amounts:
     """The direct method (Gillespie, 1977): wait an exponential time at the total rate Σa, then
     take event j with chance aⱼ/Σa."""
-    first, as_flows = ravel_pytree(dynamics.flows_a_day(scope.at(people, time), None))
+    plan = scope.plan
+    is_caused = {i: balanced for one, balanced in paired.items() for i in one.entries}
+
+    def event_rates(now: Scope) -> Amounts:
+        rates = [dynamics.amount(now, flow) for flow in plan.flows]
+        return [x * ~is_caused[i] if i in is_caused else x for i, x in enumerate(rates)]
+
+    first, as_flows = ravel_pytree(event_rates(scope.at(people, time)))
 
     def one_event(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         elapsed, counts, number = carry
-        now = dynamics.apply_flows(scope.plan, people, as_flows(counts))
-        rates = ravel_pytree(dynamics.flows_a_day(scope.at(now, time + elapsed), None))[0]
+        now = scope.at(dynamics.apply_flows(plan, people, as_flows(counts)), time + elapsed)
+        rates = ravel_pytree(event_rates(now))[0]
         running = jnp.cumsum(rates)
-        wait, which = jax.random.uniform(jax.random.fold_in(key, number), (2,))
+        own_key = jax.random.fold_in(key, number)
+        wait, which = jax.random.uniform(own_key, (2,))
         elapsed += divide(-jnp.log1p(-wait), running[-1], np.inf)
         chosen = jnp.arange(rates.size) == jnp.argmax((running > which * running[-1]) & (rates > 0))
-        return elapsed, counts + (chosen & (elapsed < length)), number + 1
+        moved = as_flows(1.0 * (chosen & (elapsed < length)))
+        for transfer, balanced in paired.items():
+            arrived = _arrivals(now, transfer, moved, jax.random.fold_in(own_key, 1))
+            for i, amount in zip(transfer.entries, arrived, strict=True):
+                moved[i] = jnp.where(balanced, amount, moved[i])
+        return elapsed, counts + ravel_pytree(moved)[0], number + 1
 
     start = (jnp.zeros(()), jnp.zeros_like(first), jnp.array(0))
     _, counts, _ = jax.lax.while_loop(lambda carry: carry[0] < length, one_event, start)
@@ -77,28 +123,44 @@ def _event_by_event(
     return moved
 
 
-def _leap(plan: Blueprint, people: People, expected: Amounts, key: PRNGKeyArray) -> Amounts:
+def _leap(scope: Scope, expected: Amounts, key: PRNGKeyArray, paired: _Paired) -> Amounts:
     """A binomial tau-leap (Tian and Burrage, 2004): multinomial exits whose means are the
     flows of the differential equations.
 
     Those who have just arrived in a compartment may leave it in the same step, as in the ODE.
     """
+    plan = scope.plan
     keys = jax.random.split(key, len(plan.flows))
-    left, mean_left, moved = dict(people), dict(people), list(expected)
-    births = [i for i, flow in enumerate(plan.flows) if flow.source is None]
-    for i in births + [i for name in plan.compartments for i in plan.exits(name)]:
+    left = {name: scope.names[name] for name in plan.compartments}
+    mean_left, moved = dict(left), list(expected)
+    transfer_of = {i: transfer for transfer in paired for i in transfer.entries}
+    for i in _leap_order(plan):
         flow, mean = plan.flows[i], jnp.maximum(expected[i], 0.0)
         if flow.source is None:
             moved[i] = jax.random.poisson(keys[i], mean).astype(float)
+            if transfer := transfer_of.get(i):
+                arrived = _arrivals(
+                    scope, transfer, moved, jax.random.fold_in(keys[transfer.entries[0]], 1)
+                )
+                moved[i] = jnp.where(paired[transfer], arrived[transfer.entries.index(i)], moved[i])
         else:
-            name = flow.source.compartment
+            name = flow.start
             moved[i], left[name], mean_left[name] = _exits(
                 keys[i], mean, left[name], mean_left[name]
             )
         if flow.target:
-            left[flow.target.compartment] += dynamics.arriving(plan, flow, moved[i])
-            mean_left[flow.target.compartment] += dynamics.arriving(plan, flow, mean)
+            left[flow.end] += dynamics.arriving(plan, flow, moved[i])
+            mean_left[flow.end] += dynamics.arriving(plan, flow, mean)
     return moved
+
+
+def _leap_order(plan: Blueprint) -> list[int]:
+    """Births, then each compartment's exits. A transfer's entries follow the last of its exits."""
+    follows = {max(transfer.exits): transfer.entries for transfer in plan.transfers}
+    caused = [i for entries in follows.values() for i in entries]
+    births = [i for i, flow in enumerate(plan.flows) if not flow.source and i not in caused]
+    exits = [i for name in plan.compartments for i in plan.exits(name)]
+    return births + [j for i in exits for j in (i, *follows.get(i, ()))]
 
 
 def _exits(

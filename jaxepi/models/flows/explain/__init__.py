@@ -1,0 +1,1 @@
+"""How a declared model was read, for `jaxepi explain` and the reports."""
