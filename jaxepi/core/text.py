@@ -16,3 +16,10 @@ def format_number(value: float) -> str:
 def safe_name(text: str) -> str:
     """A user's text as part of a file name."""
     return re.sub(r"[^\w-]+", "_", text).strip("_") or "_"
+
+
+def printable(text: str) -> str:
+    """A user's text on one line, with any control character spelt out: a terminal would obey
+    it, and SVG forbids it."""
+    line = " ".join(text.split())
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in line)

@@ -13,6 +13,7 @@ from jaxtyping import PRNGKeyArray
 from jaxepi.core import hooks
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
+from jaxepi.core.explanation import Reading
 from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import option, parameter
@@ -234,3 +235,10 @@ def _refuse_other_data(model: BIS, observed: object, seed: int) -> BIS:
             'name, as in simulate("bis", data=..., set={...}).'
         )
     return model
+
+
+@hooks.reading.register(BIS)
+def _reading(model: BIS) -> Reading:
+    from jaxepi.models.bis.reading import describe  # only reports need it
+
+    return describe(model)

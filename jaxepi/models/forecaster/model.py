@@ -10,7 +10,9 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Float, PRNGKeyArray
 
+from jaxepi.core import hooks
 from jaxepi.core.daily import Daily
+from jaxepi.core.explanation import Reading
 from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import parameter
@@ -166,3 +168,10 @@ class Forecaster(Model):
             free=("initial_cases", "reproduction", "fatality"),
             match=dict.fromkeys(SERIES, counts),
         )
+
+
+@hooks.reading.register(Forecaster)
+def _reading(model: Forecaster) -> Reading:
+    from jaxepi.models.forecaster.reading import describe  # only reports need it
+
+    return describe(model)

@@ -8,8 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool
 
+from jaxepi.core import hooks
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.explanation import Reading
 from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.numerics.smooth import started
 from jaxepi.core.outputs import Output
@@ -239,3 +241,10 @@ class Gollier(Model):
                 "one class with another should equal those the other way round."
             )
         return doubts
+
+
+@hooks.reading.register(Gollier)
+def _reading(model: Gollier) -> Reading:
+    from jaxepi.models.gollier.reading import describe  # only reports need it
+
+    return describe(model)

@@ -13,6 +13,7 @@ from jaxepi.core.case import Case
 from jaxepi.core.daily import on_day
 from jaxepi.core.entries import declaration_of, written_declaration
 from jaxepi.core.errors import unknown_name
+from jaxepi.core.explanation import Reading
 from jaxepi.core.model import Defaults, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, option, parameter
@@ -280,3 +281,10 @@ def _gdp_table(
 
     table = gdp_losses(cases, paths)
     return {"gdp.csv": table} if len(table) else {}
+
+
+@hooks.reading.register(IMF)
+def _reading(model: IMF) -> Reading:
+    from jaxepi.models.imf.reading import describe  # only reports need it
+
+    return describe(model)

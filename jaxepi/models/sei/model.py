@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from jaxepi.core import hooks
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError
+from jaxepi.core.explanation import Reading
 from jaxepi.core.model import Defaults, Tally
 from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import Scenario
@@ -178,3 +179,10 @@ def _original_tables(model: SEI, paths: "pd.DataFrame") -> "Mapping[str, pd.Data
     from jaxepi.models.sei.output_files import original_outputs  # imports pandas
 
     return original_outputs(model, paths)
+
+
+@hooks.reading.register(SEI)
+def _reading(model: SEI) -> Reading:
+    from jaxepi.models.sei.reading import describe  # only reports need it
+
+    return describe(model)
