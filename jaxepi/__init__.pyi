@@ -48,6 +48,8 @@ from .policy.optimize import Optimum as Optimum
 from .policy.optimize import optimize as optimize
 from .report.demo import Demo as Demo
 from .report.demo import demo as demo
+from .report.explain import Explanation as Explanation
+from .report.explain import explain as explain
 from .report.load import load as load
 from .report.render import plot as plot
 from .report.save import save as save

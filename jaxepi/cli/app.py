@@ -14,7 +14,9 @@ from jaxepi import __version__
 from jaxepi.cli import terminal
 from jaxepi.core.errors import InputError, ResultWarning
 
-COMMANDS = ("demo", "run", "fit", "forecast", "backtest", "optimize", "sweep", "models", "data")
+COMMANDS = (
+    "demo", "run", "explain", "fit", "forecast", "backtest", "optimize", "sweep", "models", "data",
+)  # fmt: skip
 BAD_INPUT = 2
 ALLOCATIONS_PER_COLLECTION = 50_000
 

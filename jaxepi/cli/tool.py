@@ -21,6 +21,7 @@ SOME_FAILED = 3  # the exit status
 MOST_MESSAGES = 12
 
 _Work: TypeAlias = Callable[..., "Result"]
+_Show: TypeAlias = Callable[["Result"], None]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,12 +76,17 @@ class SharedOptions:
         return cast("Settings", given)
 
 
+def _show_brief(result: "Result") -> None:
+    terminal.show_table(result.brief())
+
+
 def tool_command(
-    kind: str | Callable[[Mapping[str, object]], str],
+    kind: str | Callable[[Mapping[str, object]], str], show: _Show = _show_brief
 ) -> Callable[[_Work], Callable[..., None]]:
     """Make a command of `work(model, settings, out, *, own options) -> Result`.
 
     `kind` is that of the result, or a function that tells it from the command's own options.
+    `show` prints the result to standard output.
     """
 
     def decorate(work: _Work) -> Callable[..., None]:
@@ -95,7 +101,9 @@ def tool_command(
             out = shared.out or Path("jaxepi-out", f"{result_kind}-{Path(shared.model).stem}")
             start_command(out, result_kind, shared.figures)
             result = work(shared.model, shared.settings(), out, **own)
-            finish_command(result, out, report=not shared.no_report, figures=shared.figures)
+            finish_command(
+                result, out, report=not shared.no_report, figures=shared.figures, show=show
+            )
 
         # Typer reads a command's options from its signature.
         parameters = list(shared_parameters.values())
@@ -116,13 +124,15 @@ def start_command(out: Path, kind: str, figures: str | None) -> None:
     keep_compiled_programs()
 
 
-def finish_command(result: "Result", out: Path, *, report: bool, figures: str | None) -> None:
+def finish_command(
+    result: "Result", out: Path, *, report: bool, figures: str | None, show: _Show = _show_brief
+) -> None:
     """Save a result, print it, and exit with the status that it deserves."""
     from jaxepi.batch import checkpoint
 
     result.save(out, report=report, figures=figures)
     checkpoint.clear(out / CHECKPOINT)
-    terminal.show_table(result.brief())
+    show(result)
     _show_messages("Note", result.notes, "dim", out)
     _show_messages("Warning", result.warnings, "yellow", out)
     terminal.say(result.headline(), "bold")

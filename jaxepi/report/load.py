@@ -21,6 +21,7 @@ from jaxepi.studies.study import Study
 _CLASS_NAMES = {
     "run": "Run",
     "demo": "Demo",
+    "explanation": "Explanation",
     "sweep": "Sweep",
     "sensitivity": "Sensitivity",
     "fit": "Fit",

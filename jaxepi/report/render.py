@@ -13,6 +13,8 @@ from jaxepi import __version__
 from jaxepi.core.progress import progress
 from jaxepi.core.text import format_number
 from jaxepi.report.charts import style
+from jaxepi.report.explain import Explanation
+from jaxepi.report.results.explanation import closing_sections
 from jaxepi.report.sections import Section
 from jaxepi.studies.result import Result
 
@@ -35,16 +37,21 @@ def render_html(result: Result, sections: Sequence[Section]) -> str:
     """The text of `report.html`, with every figure inside it."""
     loader = jinja2.PackageLoader("jaxepi.report", ".")
     template = jinja2.Environment(loader=loader, autoescape=True).get_template("report.html")
-    figure_count = sum(len(section.figures) for section in sections)
+    study = result.study
+    # Apart from `sections`, so that the diagram is not among the result's own figures.
+    closing = [] if isinstance(result, Explanation) else closing_sections(study)
+    figure_count = sum(len(section.figures) for section in [*sections, *closing])
     with progress("Drawing the report", figure_count) as advance:
 
         def image(figure: Figure) -> str:
             advance(1)
-            return _data_url(figure)
+            return data_url(figure)
 
         return template.render(
             result=result,
+            model_name=study.settings.get("model", "") if study.absent else study.model.name,
             sections=sections,
+            closing=closing,
             image=image,
             cells=_cells,
             most_rows=MOST_ROWS,
@@ -52,7 +59,8 @@ def render_html(result: Result, sections: Sequence[Section]) -> str:
         )
 
 
-def _data_url(figure: Figure) -> str:
+def data_url(figure: Figure) -> str:
+    """The figure as the `src` of an image."""
     # As an image, an SVG cannot run anything that a user's label might hold.
     with style(), io.BytesIO() as svg:
         figure.savefig(svg, format="svg", metadata={"Date": None})

@@ -27,6 +27,12 @@ class Section:
     figures: Sequence[Figure] = ()
     tables: Sequence[pd.DataFrame] = ()
     folded: bool = False
+    full_size: bool = False
+    """Whether its figures keep their own size, and scroll on a narrow screen."""
+    prose: bool = False
+    """Whether its tables hold sentences, which wrap."""
+    rest: str = "The saved tables have them all."
+    """Where to find the rows that a long table leaves out."""
 
 
 class Caption(NamedTuple):
