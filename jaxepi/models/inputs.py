@@ -20,6 +20,10 @@ if TYPE_CHECKING:
 Built = TypeVar("Built")
 
 
+class MissingDataError(InputError):
+    """A model that is set up from data was given none."""
+
+
 @dataclass(frozen=True, eq=False)
 class ModelInputs:
     """The data, already read, and the settings that bear on how a model is set up from them."""
@@ -38,7 +42,7 @@ class ModelInputs:
 
     def required_dataset(self) -> "Dataset":
         if self.dataset is None:
-            raise InputError(
+            raise MissingDataError(
                 "This model needs data. Pass files or folders with --data, "
                 "or fetch the public sources once with `jaxepi data download`."
             )

@@ -3,6 +3,7 @@
 A figure has one panel, so that the report can lay figures out for any width of screen.
 """
 
+import base64
 import io
 import math
 import textwrap
@@ -65,6 +66,14 @@ class Chart(Figure):
 def style() -> AbstractContextManager[None]:
     """Draw and save figures inside this context."""
     return mpl.rc_context(_STYLE)
+
+
+def data_url(figure: Figure) -> str:
+    """The figure as the `src` of an image."""
+    # As an image, an SVG cannot run anything that a user's label might hold.
+    with style(), io.BytesIO() as svg:
+        figure.savefig(svg, format="svg", metadata={"Date": None})
+        return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
 def chart(title: str, unit: str, xlabel: str = "", *, height: float = SIZE[1]) -> Axes:

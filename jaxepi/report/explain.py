@@ -3,19 +3,21 @@
 import dataclasses
 import html
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, ClassVar, Self, Unpack
+from typing import Any, ClassVar, Literal, Self, Unpack, get_args, get_origin, get_type_hints
 
 import pandas as pd
 
 from jaxepi.batch.tables import with_unusable
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.explanation import Arrow, Box, Equation, Finding, Reading
-from jaxepi.core.records import check_version, read_json
+from jaxepi.core.records import Record, check_version, read_json
 from jaxepi.core.text import printable
 from jaxepi.data.formats.safe_csv import read_written_csv
+from jaxepi.models import catalog
+from jaxepi.models.inputs import MissingDataError
 from jaxepi.report.reading import (
     TEXT_WIDTH,
     as_table,
@@ -27,6 +29,7 @@ from jaxepi.report.reading import (
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.result import OK, FileContent, Result
 from jaxepi.studies.settings import Settings
+from jaxepi.studies.study import Study
 
 READING_FILE, READING_VERSION = "reading.json", 1
 _PARTS = {"boxes": Box, "arrows": Arrow, "equations": Equation, "findings": Finding}
@@ -71,8 +74,8 @@ class Explanation(Result):
         flows = sum(arrow.kind != "influence" for arrow in reading.arrows)
         infected = sum(box.kind == "infected" for box in reading.boxes)
         return (
-            f"The model {name} has {_counted(len(reading.boxes), 'compartment')}, "
-            f"{infected or 'none'} of them infected, and {_counted(flows, 'flow')}."
+            f"The model {name} has {_counted(len(reading.boxes), 'compartment')} "
+            f"({infected or 'none'} infected) and {_counted(flows, 'flow')}."
         )
 
     def text(self) -> str:
@@ -104,15 +107,15 @@ class Explanation(Result):
         record = read_json(path)
         check_version(record, READING_VERSION, str(path))
         try:
-            parts = {part: tuple(row(**r) for r in record[part]) for part, row in _PARTS.items()}
+            parts = {part: _checked_rows(row, record[part]) for part, row in _PARTS.items()}
             files, name, scope = table_files(record["tables"]), record["model"], record["scope"]
         except (KeyError, TypeError):
             raise InputError(f"{path} is damaged. Restore or remake it.") from None
         tables = {title: read_written_csv(folder / file) for title, file in files.items()}
-        reading = dataclasses.replace(Reading(tables=tables), **parts)
+        reading = Reading(tables=tables, **parts)
         # CSV cannot tell empty text from a missing number.
-        texts = [field.name for field in dataclasses.fields(Finding)]
-        common["summary"][texts] = common["summary"][texts].astype("str").fillna("")
+        findings, summary = as_table(Finding, reading.findings), common["summary"]
+        summary[list(findings)] = findings.reindex(summary.index, fill_value="")
         return cls(reading=reading, model_name=name, scope=scope, **common)
 
     def _write_diagram(self, path: Path) -> None:
@@ -128,7 +131,7 @@ class Explanation(Result):
         return "\n\n".join([*headline, self.text(), *doubts])
 
     def _repr_html_(self) -> str:
-        from jaxepi.report.render import data_url
+        from jaxepi.report.charts import data_url
 
         images = [f'<img src="{data_url(f)}" alt="{f.get_label()}">' for f in self.plot()]
         return f"{''.join(images)}<pre>{html.escape(repr(self))}</pre>"
@@ -139,7 +142,7 @@ def explain(model: ModelLike, **settings: Unpack[Settings]) -> Explanation:
 
     `settings` are those of `prepare`. Of several countries or scenarios, the first is read.
     """
-    study = as_study(model, **settings)
+    study = _study_with_or_without_data(model, settings)
     case = study.cases[0]
     reading = read_model(case.model)
     findings = as_table(Finding, reading.findings)
@@ -152,6 +155,29 @@ def explain(model: ModelLike, **settings: Unpack[Settings]) -> Explanation:
         scope=which_case(study),
     )
     return explanation.announced()
+
+
+def _study_with_or_without_data(model: ModelLike, settings: Settings) -> Study:
+    """A model that needs data to run has the same equations without them."""
+    try:
+        return as_study(model, **settings)
+    except MissingDataError:
+        if not isinstance(model, str) or settings.get("country"):
+            raise
+    study = as_study(catalog.model_class(model.lower())(), **settings)
+    note = "Without --data, the numbers are those of a synthetic country."
+    return dataclasses.replace(study, notes=(*study.notes, note))
+
+
+def _checked_rows(row_class: type, records: Iterable[Record]) -> tuple[Any, ...]:
+    """Saved boxes, arrows, equations or findings. A field of the wrong type is a `TypeError`."""
+    rows = tuple(row_class(**record) for record in records)
+    for name, hint in get_type_hints(row_class).items():
+        is_choice = get_origin(hint) is Literal
+        for value in (getattr(row, name) for row in rows):
+            if not (value in get_args(hint) if is_choice else isinstance(value, hint)):
+                raise TypeError(name)
+    return rows
 
 
 def _counted(count: int, noun: str) -> str:

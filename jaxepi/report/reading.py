@@ -24,15 +24,32 @@ _OWN_FILES = ("summary", "paths", "compartments", "flows", "equations")
 def read_model(model: Model) -> Reading:
     """The model's own reading, and which outputs are counts unless it says so itself."""
     reading = hooks.reading(model)
-    findings = reading.findings
+    findings = (*_changed_by_subclass(model), *reading.findings)
     if all(finding.topic != COUNTS for finding in findings):
         findings = (*findings, _counts(model))
-    # Tables are shown and saved without their index.
-    tables = {
-        title: table.reset_index(drop=not any(table.index.names))
-        for title, table in reading.tables.items()
-    }
+    tables = {title: _without_index(table) for title, table in reading.tables.items()}
     return dataclasses.replace(reading, findings=findings, tables=tables)
+
+
+def _without_index(table: pd.DataFrame) -> pd.DataFrame:
+    """Tables are shown and saved without their index, so one that says anything is a column."""
+    only_numbers_rows = table.index.dtype.kind == "i" and not table.index.name
+    return table.reset_index(drop=only_numbers_rows)
+
+
+def _changed_by_subclass(model: Model) -> list[Finding]:
+    """A subclass inherits its parent's reading, which knows nothing of what it overrides."""
+    classes = type(model).__mro__
+    parent = next(cls for cls in classes if cls in hooks.reading.registry)
+    own = {name for cls in classes[: classes.index(parent)] for name in vars(cls)}
+    changed = [name for name in ("initial_state", "step") if name in own]
+    if parent is object or not changed:
+        return []
+    text = (
+        f"{type(model).__name__} overrides {' and '.join(changed)}. The diagram, equations and "
+        f"tables are those of {parent.__name__}, and do not show that."
+    )
+    return [Finding("Subclass", text)]
 
 
 def _counts(model: Model) -> Finding:
@@ -57,7 +74,7 @@ def which_case(study: Study) -> str:
         return ""
     return (
         f"This is the first of {len(study.cases)} cases: {study.cases[0].title}. The numbers of "
-        "the others may differ: choose one with --country and --scenario."
+        "the others may differ: `jaxepi explain` takes --country and --scenario."
     )
 
 
@@ -118,11 +135,12 @@ def _equation_lines(equation: Equation) -> Iterator[str]:
 
 def _finding_lines(finding: Finding) -> Iterator[str]:
     yield _wrap(f"{finding.topic}: {finding.reading}", hanging=" " * 4)
-    if finding.overrule:
-        # Line for line, since it may be pasted into a file.
-        first, *others = finding.overrule.splitlines()
-        yield f"    To overrule: {printable(first)}"
-        for line in others:
+    lines = finding.overrule.splitlines()
+    if len(lines) == 1:
+        yield _wrap(f"To overrule: {finding.overrule}", " " * 4)
+    elif lines:  # line for line, since they may be pasted into a file
+        yield "    To overrule:"
+        for line in lines:
             yield " " * (6 + len(line) - len(line.lstrip())) + printable(line)
 
 

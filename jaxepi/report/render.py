@@ -1,8 +1,6 @@
 """From a result to its page, and from the page to one HTML file that needs no network."""
 
-import base64
 import importlib
-import io
 from collections.abc import Sequence
 
 import jinja2
@@ -12,7 +10,7 @@ from matplotlib.figure import Figure
 from jaxepi import __version__
 from jaxepi.core.progress import progress
 from jaxepi.core.text import format_number
-from jaxepi.report.charts import style
+from jaxepi.report.charts import data_url, style
 from jaxepi.report.explain import Explanation
 from jaxepi.report.results.explanation import closing_sections
 from jaxepi.report.sections import Section
@@ -57,14 +55,6 @@ def render_html(result: Result, sections: Sequence[Section]) -> str:
             most_rows=MOST_ROWS,
             version=__version__,
         )
-
-
-def data_url(figure: Figure) -> str:
-    """The figure as the `src` of an image."""
-    # As an image, an SVG cannot run anything that a user's label might hold.
-    with style(), io.BytesIO() as svg:
-        figure.savefig(svg, format="svg", metadata={"Date": None})
-        return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
 
 
 def _cells(table: pd.DataFrame) -> list[list[str]]:

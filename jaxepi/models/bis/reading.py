@@ -34,7 +34,7 @@ ARROWS = (
     Arrow("E", "I", "incubation_rate"),
     *(Arrow("I", name, f"isolation_rate * {share}") for name, (_, share, _) in ISOLATED.items()),
     *(Arrow(name, name[1], rate) for name, (_, _, rate) in ISOLATED.items()),
-    Arrow("S", "V", "vaccinations"),
+    Arrow("S", "V", "vaccinations / S"),
     Arrow("V", "S", "waning"),
     Arrow("R", "S", "waning"),
 )
@@ -116,11 +116,11 @@ def _vaccinations(model: "BIS") -> str:
         return f"vaccinations = vaccination_pace * vaccinations_per_day  # {when}"
     if not on_day(model, model.days - 1).contracted_people > 0:
         return f"vaccinations = vaccination_pace * recent(vaccinations)  # {when}"
-    to_go = "vaccination_pace * contracted_people - last(V)"
+    to_go = "vaccination_pace * contracted_people - last(protected)"
     return (
         f"vaccinations = {f'({to_go})' if model.as_published else f'max(0, {to_go})'}"
-        f" / (contracts_end_day - last(day))  # {when} It ends on contracts_end_day. A country "
-        "that has not begun starts on campaign_day."
+        f" / (contracts_end_day - last(day))  # {when} The protected are those of the data. "
+        "It ends on contracts_end_day. A country that has not begun starts on campaign_day."
     )
 
 

@@ -18,13 +18,13 @@ BOXES = (
 )
 ARROWS = (
     Arrow(None, "E", "infections", "infection"),
-    Arrow("E", "I", "cases"),
-    Arrow("I", None, "I / 3"),
+    Arrow("E", "I", "1 / 3"),
+    Arrow("I", None, "1 / 3"),
     Arrow("I", "E", "", "influence"),
     Arrow("E", "C1", "cases, counted again", "influence"),
-    Arrow("C1", "C2", "C1 / stage"),
-    Arrow("C2", "C3", "C2 / stage"),
-    Arrow("C3", None, "deaths; survivors"),
+    Arrow("C1", "C2", "1 / stage"),
+    Arrow("C2", "C3", "1 / stage"),
+    Arrow("C3", None, "1 / stage"),
 )
 EQUATIONS = parts.equations(
     "added = lockdown if day >= known_days else 0",

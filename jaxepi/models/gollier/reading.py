@@ -21,7 +21,7 @@ BOXES = (
     Box("D", "dead", "dead"),
 )
 ARROWS = (
-    Arrow("S", "V", "doses"),
+    Arrow("S", "V", "doses / S"),
     Arrow("S", "I", "risk", "infection"),
     Arrow("V", "I", "risk", "infection"),
     Arrow("V", "R", "immunisation_rate"),
@@ -82,7 +82,8 @@ def _equations(model: "Gollier") -> tuple[Equation, ...]:
         "idle = (1 - telework_share) * b * (S + V + asymptomatic_share * I"
         " + (1 - passport_share) * R) + (1 - asymptomatic_share) * I + D"
         "  # People who produce nothing.",
-        "wealth_loss_pct = sum(100 * productivity * idle / 365 + vaccine_cost * doses) / population",
+        "wealth_loss_pct = sum(100 * productivity * idle / 365 + vaccine_cost * doses)"
+        " / population",
     )
 
 

@@ -27,7 +27,7 @@ ARROWS = (
     Arrow("Q", "R", "recovery_rate * (1 - lethality)"),
     Arrow("Q", "D", "recovery_rate * lethality"),
     Arrow("R", "S", "waning_rate"),
-    Arrow("S", "V", "vaccinated"),
+    Arrow("S", "V", "vaccinated / S"),
     Arrow("V", "S", "vaccine_waning_rate"),
     Arrow("V", "Iv", "vaccine_escape * force", "infection"),
     Arrow("Iv", "V", "recovery_rate"),
@@ -88,7 +88,8 @@ def _equations(model: "IMF") -> tuple[Equation, ...]:
         " * past_vaccination[final]) * vaccination_speed"
         f"  # The speed acts from {start}.{pace}",
         "size = (vulnerable_share, 1 - vulnerable_share)",
-        f"protected = queue(supply, coverage_cap * size - covered)  # {reserved}The vulnerable first.",
+        "protected = queue(supply, coverage_cap * size - covered)"
+        f"  # {reserved}The vulnerable first.",
         "vaccinated = min(protected / (size - covered), 1 - sum(force)) * S",
         "lapsed = min(vaccine_waning_rate, 1 - sum(vaccine_escape * force)) * V",
         "discovery = min(1, symptom_rate / (1 - testing_rate))",

@@ -21,7 +21,8 @@ FIRST_STATE = "First state"
 
 def notation(indices: str = "") -> Finding:
     """`indices` says what the letters in square brackets run over."""
-    return Finding("Notation", f"X' is the next day's X. {indices}".strip())
+    general = "X' is the next day's X. A flow's label is the share of its source that moves daily."
+    return Finding("Notation", f"{general} {indices}".strip())
 
 
 def equations(*rows: str) -> tuple[Equation, ...]:

@@ -29,12 +29,12 @@ ARROWS = (
     Arrow("S", "E", "force", "infection"),
     Arrow("E", "I", "onset"),
     Arrow("I", "R", "survive"),
-    Arrow("I", "D", "die"),
-    Arrow("S", "R", "doses"),
+    Arrow("I", "D", "perish"),
+    Arrow("S", "R", "doses / S"),
     Arrow("R", "E2", "force * (1 - protection)", "infection"),
     Arrow("E2", "I2", "onset"),
     Arrow("I2", "R2", "survive"),
-    Arrow("I2", "D", "die"),
+    Arrow("I2", "D", "perish"),
 )
 
 
@@ -60,7 +60,10 @@ def _exposure(model: "Parameters") -> tuple[Equation, ...]:
     let_in = f"{'min' if model.keeps('arrivals') else 'max'}(0, 1 - travel_limits)"
     shielded = "shielding * at_risk(S)" if model.keeps("shielding") else "shielding"
     short = " The original's sum leaves out the last day." * model.keeps("infectious_period")
-    counted = "as many regions as there are variants" if model.keeps("dose_shares") else "all"
+    counted = (
+        "as many regions as there are variants" if model.keeps("dose_shares") else "all regions"
+    )
+    order = "people at risk first" if model.at_risk_first else "to both groups alike"
     return parts.equations(
         "transmission = (1 - min(1, distancing_effect * distancing)) * (1 - max(visible_share"
         " * case_isolation, tracing))  # Each measure is the day's sum over its windows.",
@@ -78,9 +81,8 @@ def _exposure(model: "Parameters") -> tuple[Equation, ...]:
         "  # The share who live with community spread, from initial_spread. For the reinfected, "
         "reinfection_r0 stands for r0.",
         "doses = min(S, doses_per_day * N / sum(population))"
-        f"  # From vaccination_start, {'people at risk first' if model.at_risk_first else 'to both groups alike'}. "
-        f"The sum is over the regions: {counted}.",
-    )  # fmt: skip
+        f"  # From vaccination_start, {order}. The sum is over {counted}.",
+    )
 
 
 def _illness(model: "Parameters") -> tuple[Equation, ...]:
@@ -105,18 +107,20 @@ def _illness(model: "Parameters") -> tuple[Equation, ...]:
         "  # Patients without a bed. A locality's prevalence has a beta distribution with that "
         "mean and coefficient of variation.",
         f"die = min(1, visible_share * cfr{rescaled} * (1 + (overflow_factor - 1) * overflow))",
+        "survive[a] = (1 - die) * ending[a]",
+        "perish[a] = die * ending[a]",
         "S' = S - sum(force) * S - doses",
         "E'[0] = force * S",
         "E'[a + 1] = (1 - onset[a]) * E[a]  # And so for E2.",
         "I'[0] = sum over a of onset[a] * E[a]  # And so for I2. On variant_start, a share "
         "initial_infected of the population also enters I.",
         "I'[a + 1] = (1 - ending[a]) * I[a]  # And so for I2.",
-        "R'[0] = doses + sum((1 - die) * ending * I)",
+        "R'[0] = doses + sum(survive * I)",
         "R'[a + 1] = (1 - sum(force * (1 - protection[a]))) * R[a]  # The last day keeps its own.",
         "E2'[0] = force * sum over a of (1 - protection[a]) * R[a]"
         "  # With the force of the day before's cases.",
-        "R2' = R2 + sum((1 - die) * ending * I2)",
-        "D' = D + sum(die * ending * I) + sum(die * ending * I2)",
+        "R2' = R2 + sum(survive * I2)",
+        "D' = D + sum(perish * I) + sum(perish * I2)",
         "hospital_load = max over r of (occupancy + sum(visible_share * hospitalisation * (I + I2))"
         " / (population * beds_per_1000 / 1000))",
         f"hospitalisation_index = hospital_load{index}",
@@ -124,20 +128,21 @@ def _illness(model: "Parameters") -> tuple[Equation, ...]:
 
 
 def _economy(model: "Parameters") -> tuple[Equation, ...]:
-    every = " Each sector gets the product of all sectors' factors." * model.keeps(
-        "demand_spillover"
-    )
+    spills_over = model.keeps("demand_spillover")
+    every = " Each sector gets the product of all sectors' factors." * spills_over
     other = "(other - growth * basic)" if model.keeps("household_growth") else "other"
     return parts.equations(
         "basic' = (1 + growth) * basic  # The economy, by sector: from here on a step is "
-        "step_days long, and rates are per step. This is the basic_demand part of household_demand.",
+        "step_days long, and rates are per step. This is the basic_demand part of "
+        "household_demand.",
         f"other' = (1 + rise(wages)) * {other}  # The rest of household_demand.",
         "government' = (1 + autonomous_government * growth + (1 - autonomous_government)"
         " * smoothed(rise(gdp))) * government",
         "exports' = (1 + growth + export_elasticity * gap(world_growth)) * exports"
         "  # The gap is that of world growth from its trend.",
         "factor = (1 - distancing * distancing_sensitivity) * (1 - travel_ban * ban_sensitivity)"
-        f" * (1 + (hospitalisation_index - 1) * hospital_sensitivity)  # No term is below 0.{every}",
+        " * (1 + (hospitalisation_index - 1) * hospital_sensitivity)"
+        f"  # No term is below 0.{every}",
         "caution = max(0, 1 - growth * threshold_utilisation / (1 - threshold_utilisation))",
         "building = max(0, utilisation * (1 + growth) / (1 - caution * (1 - utilisation)) - 1)"
         "  # The net growth of capacity.",
@@ -153,13 +158,24 @@ def _economy(model: "Parameters") -> tuple[Equation, ...]:
 
 def _findings(model: "Parameters") -> tuple[Finding, ...]:
     higher = " As published, the true figure is higher." * model.keeps("infectious_period")
-    kept = [Finding(f"As published: {name}", f"{DEFECTS[name]}.", f"Add {name} to corrected.")
-            for name in DEFECTS if model.keeps(name)]  # fmt: skip
+    so_far = "".join(f"{name}, " for name in model.corrected)
+    kept = [
+        Finding(f"As published: {name}", f"{defect}.", f"corrected: [{so_far}{name}]")
+        for name, defect in DEFECTS.items()
+        if model.keeps(name)
+    ]
     return (
         Finding("Infection", "The flows from S to E and from R to E2. Nobody is infected thrice."),
         Finding("Infected", "E, I, E2 and I2. Only I and I2 infect, and only I travels."),
         Finding("Dead", "Those who leave I or I2 and die. D is the running total of deaths."),
         Finding("R0", f"The parameter r0, for even mixing and no measures.{higher}"),
+        Finding(
+            "Timing",
+            "A day seeds, exposes, progresses, counts deaths, vaccinates and spreads, in that "
+            "order, each from the result of the one before. As in the original program, visitors "
+            "from regions later in the list, and the S + R of the force, lag by a day, and the "
+            "latter counts the last day's recoveries twice.",
+        ),
         *kept,
         parts.notation(
             f"Each line holds for each region, q or r ({', '.join(model.regions)}), variant "

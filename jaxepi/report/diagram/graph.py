@@ -5,7 +5,7 @@ of its own in every column on its way, and enters a box on the left. Curves bend
 between columns, so none can cross a box or a label.
 """
 
-import textwrap
+import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -19,6 +19,7 @@ NAME_SIZE, SMALL_SIZE, LINE_SPACING = 10.5, 8.0, 1.25
 STUB_LENGTH, STUB_WIDTH = 18.0, 26.0
 LEAST_BOX_WIDTH, LEAST_BOX_HEIGHT = 40.0, 30.0
 MOST_BOXES_WITH_MEANINGS = 16
+OVERHANG = 4  # characters by which a name may exceed its line, to stay whole
 
 
 class Words(NamedTuple):
@@ -121,11 +122,26 @@ def layered_graph(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> LayeredGraph
 def words(text: str, size: float, characters: int, most_lines: int) -> Words:
     """Wrapped and cut to fit. Widths are a little above those of DejaVu Sans, a wide font,
     since a browser may use another."""
-    lines = textwrap.wrap(printable(text), characters, break_on_hyphens=False)
+    lines = [line for part in text.split("\n") for line in _wrap(printable(part), characters)]
     if len(lines) > most_lines:
         lines[most_lines - 1 :] = [lines[most_lines - 1] + "…"]
     width = max((sum(map(_character_width, line)) for line in lines), default=0)
     return Words("\n".join(lines), size * width, size * LINE_SPACING * len(lines))
+
+
+def _wrap(text: str, characters: int) -> list[str]:
+    """Lines that break at spaces, though not in a short bracket; or else after an underscore."""
+    pieces = []
+    for term in re.findall(rf"(?:\([^()]{{0,{characters - 2}}}\)|\S)+ ?", text):
+        is_short = len(term.rstrip()) <= characters + OVERHANG
+        pieces += [term] if is_short else re.findall(rf"[^_ ]{{1,{characters}}}[_ ]?|.", term)
+    lines: list[str] = []
+    for piece in pieces:
+        if lines and len((lines[-1] + piece).rstrip()) <= characters:
+            lines[-1] += piece
+        else:
+            lines.append(piece)
+    return [line.strip() for line in lines]
 
 
 def _character_width(char: str) -> float:
@@ -146,7 +162,7 @@ def _merge_parallel(arrows: Sequence[Arrow]) -> list[Arrow]:
     for arrow in arrows:
         labels[Arrow(arrow.source, arrow.target, "", arrow.kind)][arrow.label] = None
     return [
-        Arrow(arrow.source, arrow.target, "; ".join(filter(None, texts)), arrow.kind)
+        Arrow(arrow.source, arrow.target, ";\n".join(filter(None, texts)), arrow.kind)
         for arrow, texts in labels.items()
     ]
 
@@ -222,7 +238,7 @@ def _track(
     else:
         columns = range(source.column + 1, target.column)
     band = source.band if source.band == target.band else max(source.band, target.band) - 0.5
-    label = words(arrow.label, SMALL_SIZE, 20, 3)
+    label = words(arrow.label, SMALL_SIZE, 22, 4)
     first = Node(columns[0], band, label=label, width=label.width, above=label.height)
     nodes = [source, first]
     for column in columns[1:]:

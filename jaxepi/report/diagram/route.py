@@ -115,9 +115,9 @@ def _ports(links: Sequence[Link]) -> dict[Link, float]:
         if box.box:
             drop = other.y - box.y
             # U-turns take the outer places, the tightest outermost.
-            key = (math.copysign(1, drop), -drop) if other.column == box.column else (0, drop)
-            sides[box, link.gap].append((*key, link))
-    ports = {}
+            turn = math.copysign(1, drop) if other.column == box.column else 0.0
+            sides[box, link.gap].append((turn, -drop if turn else drop, link))
+    ports: dict[Link, float] = {}
     for (box, _), side in sides.items():
         side.sort(key=lambda entry: entry[:2])
         level = (
@@ -176,7 +176,7 @@ def _rounded(corners: Sequence[Point]) -> list[Point]:
 
 
 def _toward(corner: Point, other: Point) -> Point:
-    share = LANE_SPACING / max(math.dist(corner, other), LANE_SPACING)
+    share = LANE_SPACING / max(math.dist(corner, other), 2 * LANE_SPACING)
     return corner[0] + share * (other[0] - corner[0]), corner[1] + share * (other[1] - corner[1])
 
 

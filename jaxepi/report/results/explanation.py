@@ -26,7 +26,7 @@ def closing_sections(study: Study) -> list[Section]:
         reading = read_model(study.model)
     except InputError as error:
         return [Section(TITLE, str(error))]
-    values = "Numbers are those of the model as set up, not of a draw, a sweep or a chosen policy."
+    values = "Numbers are as set up or fitted, not those of a draw, a sweep or a chosen policy."
     text = f"{which_case(study)} {values if reading.tables else ''}".strip()
     return list(_reading_sections(reading, text, folded=True))
 
