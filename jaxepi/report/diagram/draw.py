@@ -1,22 +1,25 @@
 """Paint a laid-out diagram as a Matplotlib figure of its natural size."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Sequence, Set
 from typing import Literal, NamedTuple
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyBboxPatch, PathPatch, Polygon
 from matplotlib.path import Path
-from matplotlib.transforms import Affine2D
+from matplotlib.transforms import Affine2D, Bbox
 
 from jaxepi.core.explanation import Reading
 from jaxepi.report import charts
-from jaxepi.report.diagram.graph import NAME_SIZE, SMALL_SIZE, STUB_LENGTH, Node, Stub, words
-from jaxepi.report.diagram.route import HEAD_LENGTH, Curve, Point, lay_out
+from jaxepi.report.diagram.graph import NAME_SIZE, SMALL_SIZE, STUB_LENGTH, Stub, Vertex, words
+from jaxepi.report.diagram.route import HEAD_LENGTH, Curve, Drawing, Point, lay_out
 
 TITLE = "Flow diagram"
 POINTS_PER_INCH, MARGIN, LEGEND_HEIGHT, LEGEND_HANDLE = 72, 10.0, 28.0, 22.0
+MOST_AREA = 1000 * POINTS_PER_INCH**2  # about 100 MB while a PNG is drawn
+NO_INFLUENCES = "Too many influences to draw: see the list of flows."
+TOO_LARGE = "This model is too large to draw: see the list of flows."
 INK = "#1a1a1a"
 
 
@@ -41,24 +44,44 @@ _ARROWS = {
 
 
 def flow_diagram(reading: Reading) -> Figure:
-    """The boxes and arrows of a reading that has some, with a legend."""
-    drawing = lay_out(reading.boxes, reading.arrows)
-    corners = [point for curve in drawing.curves for point in curve.points]
-    for node, (x, y) in drawing.centres.items():
-        corners += [(x - node.width / 2, y - node.above), (x + node.width / 2, y + node.below)]
-    xs, ys = zip(*corners, strict=True)
-    used = {node.box.kind for node in drawing.centres if node.box}
-    kinds = [k for k in (*_BOXES, *_ARROWS) if k in used | {a.kind for a in reading.arrows}]
-    width = max(max(xs) - min(xs), sum(map(_legend_width, kinds))) + 2 * MARGIN
-    height = max(ys) - min(ys) + LEGEND_HEIGHT + 2 * MARGIN
+    """The boxes and arrows of a reading that has some, with a legend.
 
+    One that is too large to read, or to hold as pixels, loses its influences and then the rest.
+    """
+    flows = [arrow for arrow in reading.arrows if arrow.kind != "influence"]
+    for arrows, note in ((reading.arrows, ""), (flows, NO_INFLUENCES)):
+        drawing = lay_out(reading.boxes, arrows)
+        bounds = _bounds(drawing)
+        if bounds.width * bounds.height <= MOST_AREA:
+            used = {vertex.box.kind for vertex in drawing.centres if vertex.box}
+            return _paint(drawing, bounds, {*used, *(arrow.kind for arrow in arrows)}, note)
+    return _paint(Drawing({}, []), Bbox.unit(), set(), TOO_LARGE)
+
+
+def _bounds(drawing: Drawing) -> Bbox:
+    corners = [point for curve in drawing.curves for point in curve.points]
+    for vertex, (x, y) in drawing.centres.items():
+        half = vertex.width / 2
+        corners += [(x - half, y - vertex.above), (x + half, y + vertex.below)]
+    xs, ys = zip(*corners, strict=True)
+    return Bbox.from_extents(min(xs), min(ys), max(xs), max(ys))
+
+
+def _paint(drawing: Drawing, bounds: Bbox, used: Set[str], note: str) -> Figure:
+    kinds = [kind for kind in (*_BOXES, *_ARROWS) if kind in used]
+    legend_width = sum(map(_legend_width, kinds))
+    note_width = words(note, SMALL_SIZE, 100, 1).width
+    width = max(bounds.width, legend_width + note_width) + 2 * MARGIN
+    height = bounds.height + LEGEND_HEIGHT + 2 * MARGIN
+    legend_y = bounds.y1 + LEGEND_HEIGHT - 5
     with charts.style():
-        canvas = _Canvas((min(xs) - MARGIN, min(ys) - MARGIN), width, height)
+        canvas = _Canvas((bounds.x0 - MARGIN, bounds.y0 - MARGIN), width, height)
         for curve in drawing.curves:
             canvas.arrow(curve)
-        for node, centre in drawing.centres.items():
-            _draw_node(canvas, node, centre)
-        _draw_legend(canvas, kinds, (min(xs), max(ys) + LEGEND_HEIGHT - 5))
+        for vertex, centre in drawing.centres.items():
+            _draw_vertex(canvas, vertex, centre)
+        _draw_legend(canvas, kinds, (bounds.x0, legend_y))
+        canvas.text((bounds.x0 + legend_width, legend_y), note, ha="left")
     return canvas.figure
 
 
@@ -114,17 +137,17 @@ class _Canvas:
         self.figure.add_artist(line)
 
 
-def _draw_node(canvas: _Canvas, node: Node, centre: Point) -> None:
+def _draw_vertex(canvas: _Canvas, vertex: Vertex, centre: Point) -> None:
     x, y = centre
-    if node.box is None:
-        canvas.text((x, y - 2), node.label.text, va="bottom")
+    if vertex.box is None:
+        canvas.text((x, y - 2), vertex.label.text, va="bottom")
         return
-    canvas.box(centre, node.box_width, node.box_height, node.box.kind)
-    name_at = (x, y - node.meaning.height / 2 + 1)
-    canvas.text(name_at, node.label.text, size=NAME_SIZE, weight="bold")
-    canvas.text((x, y + node.label.height / 2), node.meaning.text)
-    for stub in node.stubs:
-        _draw_stub(canvas, stub, centre, node.box_height / 2)
+    canvas.box(centre, vertex.box_width, vertex.box_height, vertex.box.kind)
+    name_at = (x, y - vertex.meaning.height / 2 + 1)
+    canvas.text(name_at, vertex.label.text, size=NAME_SIZE, weight="bold")
+    canvas.text((x, y + vertex.label.height / 2), vertex.meaning.text)
+    for stub in vertex.stubs:
+        _draw_stub(canvas, stub, centre, vertex.box_height / 2)
 
 
 def _draw_stub(canvas: _Canvas, stub: Stub, centre: Point, half_height: float) -> None:

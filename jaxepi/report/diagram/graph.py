@@ -1,4 +1,4 @@
-"""From boxes and arrows to columns of nodes.
+"""From boxes and arrows to columns of vertices.
 
 Boxes stand in the even columns. An arrow leaves a box on the right, passes through a waypoint
 of its own in every column on its way, and enters a box on the left. Curves bend only in the gaps
@@ -40,7 +40,7 @@ class Stub(NamedTuple):
 
 
 @dataclass(eq=False)
-class Node:
+class Vertex:
     """A box, or a waypoint with any label of its arrow."""
 
     column: int
@@ -61,8 +61,8 @@ class Node:
 class Link(NamedTuple):
     """A step of an arrow: across a gap, or a U-turn back into the same column."""
 
-    start: Node
-    end: Node
+    start: Vertex
+    end: Vertex
     kind: str
 
     @property
@@ -74,20 +74,20 @@ class Link(NamedTuple):
 
 
 class Track(NamedTuple):
-    """An arrow's nodes, up to its target or to where it joins another arrow with that target."""
+    """An arrow's vertices, up to its target or to where it joins another arrow with that target."""
 
     arrow: Arrow
-    nodes: list[Node]
+    vertices: list[Vertex]
     backward: bool
 
     @property
     def links(self) -> list[Link]:
-        steps = zip(self.nodes, self.nodes[1:], strict=False)
+        steps = zip(self.vertices, self.vertices[1:], strict=False)
         return [Link(start, end, self.arrow.kind) for start, end in steps]
 
 
 class LayeredGraph(NamedTuple):
-    columns: list[list[Node]]
+    columns: list[list[Vertex]]
     tracks: list[Track]
 
 
@@ -105,17 +105,19 @@ def layered_graph(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> LayeredGraph
         if target not in joined and source in joined:
             ranks[target] = ranks[source]
 
-    nodes = {}
+    vertices = {}
     for name, box in by_name.items():
-        nodes[name] = Node(2 * ranks[name], bands[name], box)
+        vertices[name] = Vertex(2 * ranks[name], bands[name], box)
         own = [arrow for arrow in arrows if _ends(arrow) == [name]]
-        _size_box(nodes[name], box, own, len(by_name) <= MOST_BOXES_WITH_MEANINGS)
-    shared: dict[tuple[object, ...], Node] = {}
-    tracks = [_track(arrow, nodes, shared) for arrow in arrows if len(_ends(arrow)) == 2]
+        _size_box(vertices[name], box, own, len(by_name) <= MOST_BOXES_WITH_MEANINGS)
+    shared: dict[tuple[object, ...], Vertex] = {}
+    tracks = [_track(arrow, vertices, shared) for arrow in arrows if len(_ends(arrow)) == 2]
 
-    columns: list[list[Node]] = [[] for _ in range(2 * max(ranks.values()) + 1)]
-    for node in dict.fromkeys([*nodes.values(), *(n for track in tracks for n in track.nodes)]):
-        columns[node.column].append(node)
+    columns: list[list[Vertex]] = [[] for _ in range(2 * max(ranks.values()) + 1)]
+    for vertex in dict.fromkeys(
+        [*vertices.values(), *(n for track in tracks for n in track.vertices)]
+    ):
+        columns[vertex.column].append(vertex)
     return LayeredGraph(columns, tracks)
 
 
@@ -206,12 +208,12 @@ def _populations(names: Sequence[str], flows: Sequence[Sequence[str]]) -> dict[s
     return {name: numbers[old] for name, old in first.items()}
 
 
-def _size_box(node: Node, box: Box, own: Sequence[Arrow], with_meaning: bool) -> None:
-    node.label = words(box.name, NAME_SIZE, 20, 3)
-    node.meaning = words(box.meaning if with_meaning else "", SMALL_SIZE, 14, 3)
-    bold_width = 1.15 * node.label.width
-    node.box_width = max(LEAST_BOX_WIDTH, bold_width + 14, node.meaning.width + 10)
-    node.box_height = max(LEAST_BOX_HEIGHT, node.label.height + node.meaning.height + 10)
+def _size_box(vertex: Vertex, box: Box, own: Sequence[Arrow], with_meaning: bool) -> None:
+    vertex.label = words(box.name, NAME_SIZE, 20, 3)
+    vertex.meaning = words(box.meaning if with_meaning else "", SMALL_SIZE, 14, 3)
+    bold_width = 1.15 * vertex.label.width
+    vertex.box_width = max(LEAST_BOX_WIDTH, bold_width + 14, vertex.meaning.width + 10)
+    vertex.box_height = max(LEAST_BOX_HEIGHT, vertex.label.height + vertex.meaning.height + 10)
     heights = []
     for is_exit in (False, True):
         side = [arrow for arrow in own if (arrow.target is None) == is_exit]
@@ -219,15 +221,15 @@ def _size_box(node: Node, box: Box, own: Sequence[Arrow], with_meaning: bool) ->
         widths = [max(STUB_WIDTH, label.width + 6) for label in labels]
         for position, (arrow, label) in enumerate(zip(side, labels, strict=True)):
             offset = sum(widths[:position]) + (widths[position] - sum(widths)) / 2
-            node.stubs.append(Stub(arrow, label, offset))
-            node.box_width = max(node.box_width, 2 * abs(offset) + STUB_WIDTH + 4)
-        node.width = max(node.width, node.box_width, sum(widths))
+            vertex.stubs.append(Stub(arrow, label, offset))
+            vertex.box_width = max(vertex.box_width, 2 * abs(offset) + STUB_WIDTH + 4)
+        vertex.width = max(vertex.width, vertex.box_width, sum(widths))
         heights.append(max((STUB_LENGTH + 2 + label.height for label in labels), default=0))
-    node.above, node.below = (node.box_height / 2 + height for height in heights)
+    vertex.above, vertex.below = (vertex.box_height / 2 + height for height in heights)
 
 
 def _track(
-    arrow: Arrow, boxes: Mapping[str, Node], shared: dict[tuple[object, ...], Node]
+    arrow: Arrow, boxes: Mapping[str, Vertex], shared: dict[tuple[object, ...], Vertex]
 ) -> Track:
     """After its label, an arrow joins those of its kind that go to the same box: a chain whose
     every stage can die then needs one line, not one for each."""
@@ -239,12 +241,12 @@ def _track(
         columns = range(source.column + 1, target.column)
     band = source.band if source.band == target.band else max(source.band, target.band) - 0.5
     label = words(arrow.label, SMALL_SIZE, 22, 4)
-    first = Node(columns[0], band, label=label, width=label.width, above=label.height)
-    nodes = [source, first]
+    first = Vertex(columns[0], band, label=label, width=label.width, above=label.height)
+    vertices = [source, first]
     for column in columns[1:]:
         key = (target, arrow.kind, band, column, backward)
         if key in shared:
-            return Track(arrow, [*nodes, shared[key]], backward)
-        shared[key] = Node(column, band)
-        nodes.append(shared[key])
-    return Track(arrow, [*nodes, target], backward)
+            return Track(arrow, [*vertices, shared[key]], backward)
+        shared[key] = Vertex(column, band)
+        vertices.append(shared[key])
+    return Track(arrow, [*vertices, target], backward)

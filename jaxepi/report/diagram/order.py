@@ -5,7 +5,7 @@ import random
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from jaxepi.report.diagram.graph import LayeredGraph, Link, Node
+from jaxepi.report.diagram.graph import LayeredGraph, Link, Vertex
 
 MOST_STARTS, SWEEPS = 24, 3
 EFFORT = 1500  # links × starts, which keeps a report quick whatever the model
@@ -32,17 +32,19 @@ def order_columns(graph: LayeredGraph) -> None:
     graph.columns[:] = best
 
 
-def _first_heights(graph: LayeredGraph, generator: random.Random | None) -> dict[Node, float]:
+def _first_heights(graph: LayeredGraph, generator: random.Random | None) -> dict[Vertex, float]:
     """Boxes as declared, with returning flows below them and influences above; or at random."""
-    heights: dict[Node, float] = {}
+    heights: dict[Vertex, float] = {}
     for column in graph.columns:
-        for position, node in enumerate(node for node in column if node.box):
-            heights[node] = generator.uniform(-1, 1) if generator else position / len(column)
+        for position, vertex in enumerate(vertex for vertex in column if vertex.box):
+            heights[vertex] = generator.uniform(-1, 1) if generator else position / len(column)
     for track in graph.tracks:
-        source, last = track.nodes[0], track.nodes[-1]
+        source, last = track.vertices[0], track.vertices[-1]
         # The longer of two arrows goes round the shorter.
         height = (
-            1.0 + len(track.nodes) if track.backward else heights[source] + len(track.nodes) / 99
+            1.0 + len(track.vertices)
+            if track.backward
+            else heights[source] + len(track.vertices) / 99
         )
         if generator:
             height *= generator.choice((-1, 1))
@@ -50,31 +52,33 @@ def _first_heights(graph: LayeredGraph, generator: random.Random | None) -> dict
             height = -abs(height)
         if last.box is None:
             height = heights[last]
-        for node in track.nodes:
-            heights.setdefault(node, height)
+        for vertex in track.vertices:
+            heights.setdefault(vertex, height)
     return heights
 
 
-def _sweep(columns: list[list[Node]], links: Sequence[Link], heights: dict[Node, float]) -> None:
-    """Move each node to the mean height of its neighbours in the column before, or after."""
-    neighbours: dict[tuple[Node, int], list[Node]] = defaultdict(list)
+def _sweep(
+    columns: list[list[Vertex]], links: Sequence[Link], heights: dict[Vertex, float]
+) -> None:
+    """Move each vertex to the mean height of its neighbours in the column before, or after."""
+    neighbours: dict[tuple[Vertex, int], list[Vertex]] = defaultdict(list)
     for start, end, _ in links:
         if start.band == end.band:
             neighbours[start, end.column - start.column].append(end)
             neighbours[end, start.column - end.column].append(start)
     for side in [-1, 1] * SWEEPS + [-1]:
         for column in columns[::-side]:
-            for node in column:
-                if others := neighbours[node, side]:
-                    heights[node] = sum(heights[other] for other in others) / len(others)
-            column.sort(key=lambda node: (node.band, heights[node]))
-            for position, node in enumerate(column):  # later columns must see how ties ended
-                heights[node] += 1e-6 * position
+            for vertex in column:
+                if others := neighbours[vertex, side]:
+                    heights[vertex] = sum(heights[other] for other in others) / len(others)
+            column.sort(key=lambda vertex: (vertex.band, heights[vertex]))
+            for position, vertex in enumerate(column):  # later columns must see how ties ended
+                heights[vertex] += 1e-6 * position
 
 
-def _swap_neighbours(columns: list[list[Node]], gaps: Mapping[int, Sequence[Link]]) -> int:
+def _swap_neighbours(columns: list[list[Vertex]], gaps: Mapping[int, Sequence[Link]]) -> int:
     """Keep each swap that removes a crossing, and return the number left."""
-    positions = {node: place for column in columns for place, node in enumerate(column)}
+    positions = {vertex: place for column in columns for place, vertex in enumerate(column)}
     small = {gap: links for gap, links in gaps.items() if len(links) <= MOST_LINKS_FOR_SWAPS}
     counts = {gap: _crossings(gap, links, positions) for gap, links in small.items()}
     for _, (index, column) in itertools.product(range(SWEEPS), enumerate(columns)):
@@ -94,12 +98,12 @@ def _swap_neighbours(columns: list[list[Node]], gaps: Mapping[int, Sequence[Link
     return sum(counts.values())
 
 
-def _crossings(gap: int, links: Sequence[Link], positions: Mapping[Node, int]) -> int:
+def _crossings(gap: int, links: Sequence[Link], positions: Mapping[Vertex, int]) -> int:
     """Walk round the gap, up its right side and down its left. Two links cross if their ends
     alternate on the way, which holds for U-turns too."""
 
-    def along(node: Node) -> int:
-        return positions[node] if node.column == gap else -1 - positions[node]
+    def along(vertex: Vertex) -> int:
+        return positions[vertex] if vertex.column == gap else -1 - positions[vertex]
 
     chords = sorted(sorted((along(link.start), along(link.end))) for link in links)
     return sum(a < c < b < d for (a, b), (c, d) in itertools.combinations(chords, 2))

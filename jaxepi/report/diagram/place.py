@@ -1,22 +1,22 @@
-"""The height of each node. Nodes that should line up form a block, after Brandes and Köpf (2001);
-blocks are stacked, and then drawn toward their neighbours."""
+"""The height of each vertex. Those that should line up form a block, after Brandes and Köpf
+(2001); blocks are stacked, and then drawn toward their neighbours."""
 
 import graphlib
 import itertools
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
-from jaxepi.report.diagram.graph import LayeredGraph, Link, Node
+from jaxepi.report.diagram.graph import LayeredGraph, Link, Vertex
 
 CLEARANCE, BAND_CLEARANCE = 12.0, 16.0
 RELAXATIONS = 40
 
 
-def place_nodes(graph: LayeredGraph) -> None:
-    """Set every node's `y`, with each band below the one before."""
-    bands: dict[float, dict[int, list[Node]]] = defaultdict(lambda: defaultdict(list))
-    for node in itertools.chain(*graph.columns):
-        bands[node.band][node.column].append(node)
+def place_vertices(graph: LayeredGraph) -> None:
+    """Set every vertex's `y`, with each band below the one before."""
+    bands: dict[float, dict[int, list[Vertex]]] = defaultdict(lambda: defaultdict(list))
+    for vertex in itertools.chain(*graph.columns):
+        bands[vertex.band][vertex.column].append(vertex)
     links = [link for track in graph.tracks for link in track.links]
     level = _level_links(graph)
     top = 0.0
@@ -25,20 +25,20 @@ def place_nodes(graph: LayeredGraph) -> None:
         inside = [link for link in links if link.start.band == link.end.band == band]
         aligned = [link for link in level if link.start.band == link.end.band == band]
         _place_band(columns, inside, _blocks(columns, aligned))
-        nodes = list(itertools.chain(*columns))
-        shift = top - min(node.y - node.above for node in nodes)
-        for node in nodes:
-            node.y += shift
-        top = max(node.y + node.below for node in nodes) + BAND_CLEARANCE
+        vertices = list(itertools.chain(*columns))
+        shift = top - min(vertex.y - vertex.above for vertex in vertices)
+        for vertex in vertices:
+            vertex.y += shift
+        top = max(vertex.y + vertex.below for vertex in vertices) + BAND_CLEARANCE
 
 
 def _level_links(graph: LayeredGraph) -> list[Link]:
     """The links that are best drawn level, the most deserving first."""
-    positions = {node: place for column in graph.columns for place, node in enumerate(column)}
+    positions = {vertex: place for column in graph.columns for place, vertex in enumerate(column)}
     between_waypoints = []
-    fans: dict[tuple[Node, int], list[tuple[bool, Node, Link]]] = defaultdict(list)
+    fans: dict[tuple[Vertex, int], list[tuple[bool, Vertex, Link]]] = defaultdict(list)
     for track in graph.tracks:
-        is_long = len(track.nodes) > 3 or track.nodes[-1].box is None
+        is_long = len(track.vertices) > 3 or track.vertices[-1].box is None
         for link in track.links:
             if not (link.start.box or link.end.box):
                 between_waypoints.append(link)
@@ -57,35 +57,35 @@ def _level_links(graph: LayeredGraph) -> list[Link]:
     return between_waypoints + middles
 
 
-def _blocks(columns: Sequence[Sequence[Node]], level: Sequence[Link]) -> dict[Node, Node]:
-    """The leftmost node of each node's block. Blocks neither cross nor fork."""
-    positions = {node: place for column in columns for place, node in enumerate(column)}
+def _blocks(columns: Sequence[Sequence[Vertex]], level: Sequence[Link]) -> dict[Vertex, Vertex]:
+    """The leftmost vertex of each vertex's block. Blocks neither cross nor fork."""
+    positions = {vertex: place for column in columns for place, vertex in enumerate(column)}
     taken: dict[int, list[tuple[int, int]]] = defaultdict(list)
     before = {}
     for link in level:
-        left, right = sorted((link.start, link.end), key=lambda node: node.column)
+        left, right = sorted((link.start, link.end), key=lambda vertex: vertex.column)
         here, there = positions[left], positions[right]
         if all((here - a) * (there - b) > 0 for a, b in taken[link.gap]):
             taken[link.gap].append((here, there))
             before[right] = left
-    blocks: dict[Node, Node] = {}
-    for node in sorted(positions, key=lambda node: node.column):
-        blocks[node] = blocks[before[node]] if node in before else node
+    blocks: dict[Vertex, Vertex] = {}
+    for vertex in sorted(positions, key=lambda vertex: vertex.column):
+        blocks[vertex] = blocks[before[vertex]] if vertex in before else vertex
     return blocks
 
 
 def _place_band(
-    columns: Sequence[Sequence[Node]], links: Sequence[Link], blocks: Mapping[Node, Node]
+    columns: Sequence[Sequence[Vertex]], links: Sequence[Link], blocks: Mapping[Vertex, Vertex]
 ) -> None:
     # For each block, those next above and below it, with the least distance to each.
-    over: dict[Node, dict[Node, float]] = {block: {} for block in blocks.values()}
-    under: dict[Node, dict[Node, float]] = {block: {} for block in over}
+    over: dict[Vertex, dict[Vertex, float]] = {block: {} for block in blocks.values()}
+    under: dict[Vertex, dict[Vertex, float]] = {block: {} for block in over}
     for column in columns:
         for upper, lower in itertools.pairwise(column):
             high, low = blocks[upper], blocks[lower]
             distance = max(upper.below + CLEARANCE + lower.above, over[low].get(high, 0))
             over[low][high] = under[high][low] = distance
-    pulls: dict[Node, list[Node]] = defaultdict(list)
+    pulls: dict[Vertex, list[Vertex]] = defaultdict(list)
     for link in links:
         start, end = blocks[link.start], blocks[link.end]
         if start is not end:
@@ -93,7 +93,7 @@ def _place_band(
             pulls[end].append(start)
 
     downward = list(graphlib.TopologicalSorter(over).static_order())
-    y: dict[Node, float] = {}
+    y: dict[Vertex, float] = {}
     for block in downward:
         y[block] = max((y[high] + distance for high, distance in over[block].items()), default=0)
     for _ in range(RELAXATIONS):
@@ -107,5 +107,5 @@ def _place_band(
         for block in reversed(downward):
             up[block] = min([y[block], *(up[low] - d for low, d in under[block].items())])
         y = {block: (down[block] + up[block]) / 2 for block in downward}
-    for node, block in blocks.items():
-        node.y = y[block]
+    for vertex, block in blocks.items():
+        vertex.y = y[block]

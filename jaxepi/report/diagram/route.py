@@ -7,9 +7,9 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, TypeAlias
 
 from jaxepi.core.explanation import Arrow, Box
-from jaxepi.report.diagram.graph import LayeredGraph, Link, Node, layered_graph
+from jaxepi.report.diagram.graph import LayeredGraph, Link, Vertex, layered_graph
 from jaxepi.report.diagram.order import order_columns
-from jaxepi.report.diagram.place import place_nodes
+from jaxepi.report.diagram.place import place_vertices
 
 PAGE_WIDTH = 900.0
 LEAST_GAP, MOST_GAP = 18.0, 60.0
@@ -27,7 +27,7 @@ class Curve(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    centres: Mapping[Node, Point]
+    centres: Mapping[Vertex, Point]
     curves: list[Curve]
 
 
@@ -37,15 +37,15 @@ class _Page(NamedTuple):
     lefts: list[float]
     rights: list[float]
     shifts: list[float]
-    """What its strip adds to the `y` of a column's nodes."""
-    returns: dict[Node, list[Point]]
+    """What its strip adds to the `y` of a column's vertices."""
+    returns: dict[Vertex, list[Point]]
     """By waypoint in the last column of a strip."""
 
 
 def lay_out(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> Drawing:
     graph = layered_graph(boxes, arrows)
     order_columns(graph)
-    place_nodes(graph)
+    place_vertices(graph)
     links = [link for track in graph.tracks for link in track.links]
     page, ports = _paginate(graph, links), _ports(links)
     curves = []
@@ -54,42 +54,42 @@ def lay_out(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> Drawing:
         for link in track.links:
             step = _trace(link, page, ports)
             points += [*_straight(points[-1], step[0]), *step[1:]] if points else step
-        curves.append(Curve(track.arrow.kind, points, track.nodes[-1].box is not None))
+        curves.append(Curve(track.arrow.kind, points, track.vertices[-1].box is not None))
     centres = {
-        node: ((page.lefts[index] + page.rights[index]) / 2, node.y + page.shifts[index])
+        vertex: ((page.lefts[index] + page.rights[index]) / 2, vertex.y + page.shifts[index])
         for index, column in enumerate(graph.columns)
-        for node in column
+        for vertex in column
     }
     return Drawing(centres, curves)
 
 
 def _paginate(graph: LayeredGraph, links: Sequence[Link]) -> _Page:
-    widths = [max((node.width for node in column), default=0) for column in graph.columns]
+    widths = [max((vertex.width for vertex in column), default=0) for column in graph.columns]
     gaps: dict[int, float] = defaultdict(lambda: LEAST_GAP)
     for link in links:  # a steep curve needs a wider gap
         wanted = LEAST_GAP + 0.3 * abs(link.start.y - link.end.y)
         gaps[link.gap] = max(gaps[link.gap], min(wanted, MOST_GAP))
     page = _Page([], [], [], {})
     top = 0.0
-    arriving: list[Node] = []
+    arriving: list[Vertex] = []
     for strip in _strips([gaps[index - 1] + width for index, width in enumerate(widths)]):
-        nodes = [*arriving, *itertools.chain(*(graph.columns[index] for index in strip))]
-        shift = top - min(node.y - node.above for node in nodes)
-        for lane, node in enumerate(reversed(arriving)):
-            x, (_, y) = -LANE_SPACING * (len(arriving) - lane), page.returns[node][-1]
-            page.returns[node] += [(x, y), (x, node.y + shift), (0.0, node.y + shift)]
+        vertices = [*arriving, *itertools.chain(*(graph.columns[index] for index in strip))]
+        shift = top - min(vertex.y - vertex.above for vertex in vertices)
+        for lane, vertex in enumerate(reversed(arriving)):
+            x, (_, y) = -LANE_SPACING * (len(arriving) - lane), page.returns[vertex][-1]
+            page.returns[vertex] += [(x, y), (x, vertex.y + shift), (0.0, vertex.y + shift)]
         x = 0.0
         for index in strip:
             page.lefts.append(x + gaps[index - 1])
             x = page.lefts[-1] + widths[index]
             page.rights.append(x)
             page.shifts.append(shift)
-        top = shift + max(node.y + node.below for node in nodes) + STRIP_CLEARANCE
+        top = shift + max(vertex.y + vertex.below for vertex in vertices) + STRIP_CLEARANCE
         arriving = graph.columns[strip[-1]] if strip[-1] % 2 else []
         # The lowest line turns first, so that the returns nest and never cross.
-        for lane, node in enumerate(reversed(arriving)):
-            y, turn = node.y + shift, x + LANE_SPACING * (lane + 1)
-            page.returns[node] = [(x, y), (turn, y), (turn, top + LANE_SPACING * lane)]
+        for lane, vertex in enumerate(reversed(arriving)):
+            y, turn = vertex.y + shift, x + LANE_SPACING * (lane + 1)
+            page.returns[vertex] = [(x, y), (turn, y), (turn, top + LANE_SPACING * lane)]
         top += LANE_SPACING * (len(arriving) - 1) + STRIP_CLEARANCE
     return page
 
@@ -109,7 +109,7 @@ def _strips(widths: Sequence[float]) -> list[range]:
 
 def _ports(links: Sequence[Link]) -> dict[Link, float]:
     """Where each link meets its box, from the middle of the side. A level link keeps the middle."""
-    sides: dict[tuple[Node, int], list[tuple[float, float, Link]]] = defaultdict(list)
+    sides: dict[tuple[Vertex, int], list[tuple[float, float, Link]]] = defaultdict(list)
     for link in links:
         box, other = (link.start, link.end) if link.start.box else (link.end, link.start)
         if box.box:
@@ -133,10 +133,10 @@ def _ports(links: Sequence[Link]) -> dict[Link, float]:
 def _trace(link: Link, page: _Page, ports: Mapping[Link, float]) -> list[Point]:
     """The curve of one link. At a box it runs straight to the box's edge."""
 
-    def edge(node: Node) -> Point:
-        side = page.rights if node.column == link.gap else page.lefts
-        port = ports[link] if node.box else 0.0
-        return side[node.column], node.y + port + page.shifts[node.column]
+    def edge(vertex: Vertex) -> Point:
+        side = page.rights if vertex.column == link.gap else page.lefts
+        port = ports[link] if vertex.box else 0.0
+        return side[vertex.column], vertex.y + port + page.shifts[vertex.column]
 
     start, end = edge(link.start), edge(link.end)
     if link.end.box:  # the head needs a straight run, which a narrow box leaves in its column
