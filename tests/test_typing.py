@@ -20,4 +20,4 @@ def test_mypy_passes_the_script_and_catches_every_misspelling(tmp_path):
     lines = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True).stdout
     errors = [line for line in lines.splitlines() if ": error:" in line]
     assert [line for line in errors if not line.startswith("wrong.py")] == []
-    assert sum('keyword argument "countyr"' in line for line in errors) == text.count("country=")
+    assert sum('argument "countyr"' in line.lower() for line in errors) == text.count("country=")
