@@ -53,7 +53,9 @@ def test_every_tool(model, cli, tmp_path, monkeypatch):
         status, _, error = cli(command, model, *settings, *options, "--out", out)
         assert status == 0, f"{command}: {error}"
         result = jaxepi.load(out)
-        assert "<img" in (tmp_path / out / "report.html").read_text(encoding="utf-8")
+        report = (tmp_path / out / "report.html").read_text(encoding="utf-8")
+        assert report.count("<h2>How the model was read</h2>") == 1
+        assert "<img" in report or (command == "explain" and not result.reading.boxes)
         assert result.headline() in error and "nan" not in result.headline().split()
         return result, out
 
@@ -61,6 +63,7 @@ def test_every_tool(model, cli, tmp_path, monkeypatch):
         synthetic_countries().to_csv("daily.csv", index=False)
         synthetic_ages().to_csv("ages.csv", index=False)
         settings = [*settings, "--data", "daily.csv", "--data", "ages.csv", "--country", PLACE]
+    assert "Counts" in list(tool("explain")[0].summary["topic"])
     run, _ = tool("run")
     lives, value = run.study.model.defaults().lives, float(run.study.model.get(name))
     if model not in FROM_COUNTRIES:

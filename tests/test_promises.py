@@ -14,6 +14,7 @@ PINNED = json.loads((STORED / "surface.json").read_text())
 # What each kind of result holds beside its summary, and the file that it must equal.
 TABLES = {
     "run": {"paths": "paths.csv"},
+    "explanation": {"equations": "equations.csv", "flows": "flows.csv"},
     "sweep": {},
     "sensitivity": {},
     "fit": {"estimates": "estimates.csv", "fitted": "fitted.csv"},

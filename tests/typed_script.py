@@ -17,6 +17,10 @@ def everything(table: pd.DataFrame) -> None:
     assert_type(jaxepi.outcome(model)["deaths"], jax.Array)
     assert_type(jaxepi.trajectory(model)["deaths"], jax.Array)
 
+    explanation = assert_type(jaxepi.explain("imf", data=data, country="DE"), jaxepi.Explanation)
+    assert_type(explanation.text(), str)
+    explanation.table("First state")
+
     run = jaxepi.simulate("imf", data=data, country="DE", scenario=["all"], set={"contacts": 9})
     assert_type(run, jaxepi.Run).save("run")
     fit = jaxepi.calibrate("imf", data, country="DE", match={"deaths": jaxepi.Observation()})

@@ -9,7 +9,7 @@ KINDS = {"S": "susceptible", "E": "infected", "I": "infected", "D": "dead"}
 SIGNS = {">": "flow", "!": "infection", "~": "influence"}
 
 
-def sketch(*lines):
+def sketch(*lines, infected=""):
     """From lines such as "S ! I beta"; "-" is the outside, and a name's initial is its kind."""
     arrows = []
     for line in lines:
@@ -17,7 +17,8 @@ def sketch(*lines):
         ends = [None if name == "-" else name for name in (source, target)]
         arrows.append(Arrow(*ends, "".join(label), SIGNS[sign]))
     names = dict.fromkeys(name for a in arrows for name in (a.source, a.target) if name)
-    return Reading(tuple(Box(name, KINDS.get(name[0], "other")) for name in names), tuple(arrows))
+    kinds = KINDS | dict.fromkeys(infected, "infected")
+    return Reading(tuple(Box(name, kinds.get(name[0], "other")) for name in names), tuple(arrows))
 
 
 def chain(length, *more):
@@ -31,15 +32,15 @@ def tangle(seed, boxes=12, arrows=24):
     draw = random.Random(seed)
     names = [*(f"{draw.choice('SEIRD')}{number}" for number in range(boxes)), "-"]
     labels = ["", "mu", "a * rather / long + expression ^ for * a_rate - with * many / terms"]
-    lines = [
-        f"{draw.choice(names[:-1])} {draw.choice('>>!~')} {draw.choice(names)} {draw.choice(labels)}"
-        for _ in range(arrows)
-    ]
-    return sketch(*lines)
+    choices = (names[:-1], ">>!~", names, labels)
+    return sketch(*(" ".join(map(draw.choice, choices)) for _ in range(arrows)))
 
 
 SHAPES = {
     "sir": sketch("S ! I beta * I / N", "I > R gamma", "I ~ I"),
+    "births and deaths": sketch(
+        "- > S mu * N", "S ! I beta * I / N", "I > R gamma", *(f"{name} > - mu" for name in "SIR")
+    ),
     "seirs": sketch(
         *("- > S mu * N", "S ! E beta * I / N", "E > I sigma", "I > R gamma", "R > S omega"),
         *(f"{name} > - mu" for name in "SEIR"),
@@ -58,6 +59,21 @@ SHAPES = {
         *("S ! I1 force_1", "S ! I2 force_2", "I1 > R1 gamma", "I2 > R2 gamma"),
         *("R1 ! I12 cross * force_2", "R2 ! I21 cross * force_1", "I12 > R gamma", "I21 > R gamma"),
         *("R > S omega", "I12 ~ I2", "I21 ~ I1"),
+    ),
+    "ebola": sketch(
+        *("S ! E (beta_I * I + beta_H * H + beta_F * F) / N", "E > I alpha"),
+        *("I > H theta * gamma_h", "I > F (1 - theta) * delta_1 * gamma_d"),
+        *("I > R (1 - theta) * (1 - delta_1) * gamma_i", "H > F delta_2 * gamma_dh"),
+        *("H > R (1 - delta_2) * gamma_ih", "F > D gamma_f", "I ~ E", "H ~ E", "F ~ E"),
+        infected="HF",
+    ),
+    "long names": sketch(
+        "Susceptible_and_never_vaccinated ! Infectious_without_any_symptoms_at_all "
+        "transmission_probability_per_contact * contacts_per_day * prevalence / population",
+        "Infectious_without_any_symptoms_at_all > recovered_with_lasting_immunity recovery_rate",
+        "Infectious_without_any_symptoms_at_all > Dead_of_the_disease infection_fatality_ratio",
+        "- > Susceptible_and_never_vaccinated crude_birth_rate_per_day * total_population",
+        "recovered_with_lasting_immunity > - background_mortality_rate",
     ),
     "ageing": sketch(
         *("- > S births", "S ! I force", "I > R gamma", "I ~ I"),

@@ -30,10 +30,14 @@ onload = () => document.body.textContent = JSON.stringify([...document.querySele
 
 
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium on the PATH")
-def test_the_report_fits_a_desktop_and_a_phone(tmp_path):
+@pytest.mark.parametrize("with_diagram", [False, True])
+def test_the_report_fits_a_desktop_and_a_phone(tmp_path, with_diagram):
     places = ["DE", "<blink><script>alert(1)</script>"]
     data = pd.DataFrame({"country": places, "date": "2021-01-01", "new_deaths": 1})
-    run = jaxepi.simulate(Decay(), data=data, scenario="all")
+    if with_diagram:
+        run = jaxepi.explain(jaxepi.Gollier(classes=["young", *places]))
+    else:
+        run = jaxepi.simulate(Decay(), data=data, scenario="all")
     report = html.escape((run.save(tmp_path / "out") / "report.html").read_text(encoding="utf-8"))
     frames = "".join(f'<iframe width="{width}" srcdoc="{report}"></iframe>' for width in WIDTHS)
     page = tmp_path / "frames.html"
