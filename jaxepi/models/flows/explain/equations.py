@@ -61,7 +61,11 @@ def equations(plan: Blueprint, is_scaled: bool) -> tuple[Equation, ...]:
     found.append(Equation("N", " + ".join(plan.living), _by(plan.shared_axes, "The living")))
     for name, compartment in plan.compartments.items():
         if compartment.initial != name_node(f"initial_{name}"):
-            found.append(Equation(f"{name}(0)", _shown(plan, compartment.initial, is_scaled)))
+            whole = [a for a in compartment.axes if a not in plan.strata_of(compartment.initial)]
+            shared = _by(tuple(whole), "A total, shared out") * bool(whole)
+            found.append(
+                Equation(f"{name}(0)", _shown(plan, compartment.initial, is_scaled), shared)
+            )
     rules = {**plan.outputs, "lockdown signal": plan.signal, "output lost": plan.output_lost}
     for name, node in rules.items():
         if node:
@@ -88,7 +92,7 @@ def _flow_equation(plan: Blueprint, flow: Flow, symbol: str, is_scaled: bool) ->
     meaning += "; an infection" * bool(flow.infection)
     meaning += f"; in full until {flow.start} is empty" * flow.fixed
     if any(node.kind == "mix" for node in amount.walk()):
-        meaning += "; i is the group itself, and j each other or the same"
+        meaning += "; i is the group itself, and j runs over all groups"
     return Equation(symbol, _shown(plan, amount, is_scaled), meaning)
 
 
