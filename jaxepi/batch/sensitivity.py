@@ -191,6 +191,7 @@ def sobol_indices(
     fit: str | Path | Result | None = None,
     as_published: bool = False,
     seed: int | None = None,
+    where: Mapping[str, object] | NumericValues | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
     counts: str | None = None,
@@ -210,6 +211,10 @@ def sobol_indices(
         config=config, fit=fit, seed=seed, columns=columns, date_order=date_order, counts=counts,
         decimal=decimal, encoding=encoding,
     )  # fmt: skip
+    if isinstance(where, Mapping):
+        settings["where"] = where
+    elif where is not None:  # the model's own parameter of that name
+        values["where"] = where
     if as_published:  # even `False` counts as a setting, and would prepare a given study again
         settings["as_published"] = as_published
     study = as_study(model, **settings)

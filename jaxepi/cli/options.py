@@ -21,7 +21,7 @@ def named_option(flag: str, metavar: str | None, help: str, panel: str | None = 
 # fmt: off
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A name from `jaxepi models`, or a model file.")]
 Data = Annotated[list[Path] | None, named_option("--data", "PATH", "A file or folder; repeatable.", _WHAT)]
-Country = Annotated[list[str] | None, named_option("--country", "X", "A code or a name; repeatable. Default: all that the data cover.", _WHAT)]
+Country = Annotated[list[str] | None, typer.Option("--country", "--place", metavar="X", help="A country's code or name, or any other place; repeatable. Default: all that the data cover.", rich_help_panel=_WHAT, show_default=False)]
 Until = Annotated[str | None, named_option("--until", "DATE", "Last day of data to use.", _WHAT)]
 End = Annotated[str | None, named_option("--end", "DATE", "Last day to simulate.", _WHAT)]
 Days = Annotated[int | None, named_option("--days", "N", "Number of days to simulate.", _WHAT)]
@@ -32,9 +32,10 @@ FitFolder = Annotated[Path | None, named_option("--fit", "DIR", "Continue from t
 AsPublished = Annotated[bool, named_option("--as-published", None, "Reproduce the original program, its faults too.", _WHAT)]
 Seed = Annotated[int | None, named_option("--seed", "N", "Seed of all random numbers. Default: 0.", _WHAT)]
 
+Where = Annotated[list[str] | None, named_option("--where", "COLUMN=VALUE", "Keep only these rows; repeatable. Several values of one column, or *, are added up.", _READING)]
 Column = Annotated[list[str] | None, named_option("--column", "SERIES=TITLE", "Which column holds a series; repeatable.", _READING)]
 DateOrder = Annotated[str | None, named_option("--date-order", "dmy|mdy|ymd", "How to read dates such as 01/02/2021.", _READING)]
-Counts = Annotated[str | None, named_option("--counts", "new|cumulative", "Whether counts are new or running totals.", _READING)]
+Counts = Annotated[str | None, named_option("--counts", "new|cumulative|patients", "Whether counts are new, running totals, or rows of patients to add up.", _READING)]
 Decimal = Annotated[str | None, named_option("--decimal", ".|,", "The decimal mark.", _READING)]
 Encoding = Annotated[str | None, named_option("--encoding", "NAME", "The text encoding, such as cp1252.", _READING)]
 

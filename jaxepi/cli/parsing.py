@@ -33,6 +33,17 @@ def parse_pairs(texts: list[str] | None, flag: str) -> dict[str, str]:
     return pairs
 
 
+def parse_where(texts: list[str] | None) -> dict[str, list[str]]:
+    """`--where COLUMN=VALUE` as the values of each column. A value may be blank."""
+    where: dict[str, list[str]] = {}
+    for text in texts or []:
+        column, equals, value = text.partition("=")
+        if not (column.strip() and equals):
+            raise InputError(f"--where {text}: write it as COLUMN=VALUE.")
+        where.setdefault(column.strip(), []).append(value.strip())
+    return where
+
+
 def parse_free(texts: list[str] | None) -> list[str] | None:
     """`--free A,B` as a list of names."""
     return [name for name in split_commas(texts) if name] or None

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias, cast
 import typer
 
 from jaxepi.cli import options, terminal
-from jaxepi.cli.parsing import parse_pairs
+from jaxepi.cli.parsing import parse_pairs, parse_where
 
 if TYPE_CHECKING:
     from jaxepi.studies.result import Result
@@ -40,6 +40,7 @@ class SharedOptions:
     fit: options.FitFolder = None
     as_published: options.AsPublished = False
     seed: options.Seed = None
+    where: options.Where = None
     column: options.Column = None
     date_order: options.DateOrder = None
     counts: options.Counts = None
@@ -65,6 +66,7 @@ class SharedOptions:
             "fit": self.fit,
             "as_published": self.as_published,
             "seed": self.seed,
+            "where": parse_where(self.where),
             "columns": parse_pairs(self.column, "--column"),
             "date_order": self.date_order,
             "counts": self.counts,

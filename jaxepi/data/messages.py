@@ -38,6 +38,11 @@ class MessageLog:
     def __init__(self) -> None:
         self.notes = GroupedMessages()
         self.warnings = GroupedMessages()
+        self.tables: dict[str, GroupedMessages] = {}
+
+    def of_table(self, source: str) -> GroupedMessages:
+        """How one table was read: its columns' roles, and what was summed or left out."""
+        return self.tables.setdefault(source, GroupedMessages())
 
     def warn_in_python(self) -> None:
         """For readers that return a bare DataFrame, which has no room for messages."""

@@ -18,7 +18,8 @@ from jaxepi.data.formats.tables import open_tables
 from jaxepi.data.messages import NotDataError, file_name, format_list
 from jaxepi.data.parse.dates import EPOCH, ORDERS, iso_date
 from jaxepi.data.parse.places import place_code, place_name
-from jaxepi.data.schema.context import ReadOptions, check_column_options
+from jaxepi.data.schema.context import PATIENTS, ReadOptions, check_column_options, check_where
+from jaxepi.data.schema.selection import check_selection
 from jaxepi.data.series.dataset import Dataset, as_date
 from jaxepi.data.series.ingest import ingest_table
 from jaxepi.data.series.merge import merge_records
@@ -27,12 +28,15 @@ from jaxepi.data.vocabulary import CUMULATIVE, NEW, title_key
 
 # One thing that `read_data` can read: a file, a folder, a table, or an earlier result.
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame | pd.Series | Dataset
+Where: TypeAlias = Mapping[str, object]
+"""By column, the value to keep; several, or "*" for all, to add up."""
 
 
 def read_data(
     sources: Source | Sequence[Source],
     *,
     country: str | Sequence[str] | None = None,
+    where: Where | None = None,
     until: str | datetime.date | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
@@ -42,18 +46,21 @@ def read_data(
 ) -> Dataset:
     """Read files, folders and DataFrames, recognising each layout from its content.
 
-    `country` keeps some places, and `until` drops every later row before anything is chosen or
-    derived. `columns` maps a series (or `date`, `country`) to the title that holds it. The other
-    options settle what a file leaves open: `date_order` is dmy, mdy or ymd, `counts` is new or
-    cumulative, and `decimal` is "." or ",". The result's `notes` and `warnings` say what was done.
+    `country` keeps some countries or other places, and `where` the rows with some values, such as
+    `{"pathogen": "RSV"}`. `until` drops every later row before anything is chosen or derived.
+    `columns` maps a series (or `date`, `country`) to the title that holds it. The other options
+    settle what a file leaves open: `date_order` is dmy, mdy or ymd, `counts` is new, cumulative or
+    patients, and `decimal` is "." or ",". The result's `notes` and `warnings` say what was done.
     """
-    places = [country] if isinstance(country, str) else country
+    places = [" ".join(str(place).split()) for place in as_tuple(country)]
     options = ReadOptions(
-        places=() if places is None else tuple(dict.fromkeys(map(place_code, places))),
+        places=tuple(dict.fromkeys(map(place_code, places))),
+        asked=tuple(dict.fromkeys(places)),
+        where=check_where(where or {}),
         last_day=None if until is None else as_date(until).toordinal() - EPOCH,
         columns=check_column_options(columns or {}),
         date_order=_one_of("--date-order", date_order, ORDERS),
-        counts=_one_of("--counts", counts, (NEW, CUMULATIVE)),
+        counts=_one_of("--counts", counts, (NEW, CUMULATIVE, PATIENTS)),
         decimal=_one_of("--decimal", decimal, (".", ",")),
         encoding=encoding,
     )
@@ -63,7 +70,11 @@ def read_data(
     if not given:
         raise InputError("No data were given. Pass a file, a folder or a DataFrame.")
     if len(given) == 1 and isinstance(dataset := given[0], Dataset):
-        dataset = dataset.only(options.places) if options.places else dataset
+        if options.where:
+            raise InputError(
+                "`where` chooses among a file's rows. Give it to the `read_data` of the file."
+            )
+        dataset = dataset.only(options.asked) if options.places else dataset
         return dataset if until is None else dataset.until(until)
     for number, source in enumerate(given, 1):
         if isinstance(source, str | os.PathLike):
@@ -88,6 +99,7 @@ def _read_object(
         checksums |= source.checksums
         collector.add_dataset(name, source)
     elif isinstance(source, pd.DataFrame | pd.Series):
+        name = str(source.attrs.get("name", name))  # of the file that it came from
         ingest_table(open_frame(name, pd.DataFrame(source)), collector)
     else:
         raise InputError(f"Data must be a path or a DataFrame, not a {type(source).__name__}.")
@@ -144,10 +156,19 @@ def _files_in(folder: Path) -> list[Path]:
 def _check_found(collector: Collector, sources: str) -> None:
     """Refuse a place or title that no table had, and a read that found no values."""
     options = collector.options
-    is_found = collector.records or any(map(options.wants, collector.places_seen))
-    if options.places and not is_found:
-        known = sorted(map(place_name, collector.places_seen))
-        raise unknown_name("place in the data", place_name(options.places[0]), known)
+    check_selection(collector)
+    is_region = {x.casefold() for x in collector.region_labels} & {
+        x.casefold() for x in options.asked
+    }
+    is_found = (
+        collector.records or collector.facts or any(map(options.wants, collector.places_seen))
+    )
+    if options.places and not (is_found or is_region):
+        known = sorted({*map(place_name, collector.places_seen), *collector.region_labels})
+        asked = options.asked[0] if collector.region_labels else place_name(options.places[0])
+        raise InputError(
+            " ".join([str(unknown_name("place in the data", asked, known)), *collector.hints])
+        )
     seen = set(map(title_key, collector.titles_seen))
     for name, title in options.columns.items():
         if title_key(title) not in seen:

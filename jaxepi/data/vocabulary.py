@@ -59,7 +59,15 @@ DATE_TITLES = (
     *("enddate", "extractdate", "datetime", "timestamp", *WEEK_START_TITLES),
     *("day", "yearweek", "isoweek", "week", "time", "period", "month", "ds"),
 )
-AS_OF_TITLES = ("asof", "vintage")
+AS_OF_TITLES = ("asof", "vintage", "asofdate", "issuedate")
+YEAR_TITLES = ("year", "mmwryear", "isoyear", "epiyear", "jahr", "annee", "ano", "anno", "yr")
+# The US CDC's tables number their weeks as the MMWR does.
+CDC_TITLES = {
+    "ilitotal",
+    "percentpi",
+    "percentofdeathsduetopneumoniaandinfluenza",
+    "totalspecimens",
+}
 DAY_NUMBER_TITLES = ("day", "days", "daynumber", "t", "time")
 COUNTRY_TITLES = (
     *("country", "countryname", "countryregion", "countriesandterritories", "countries"),
@@ -78,7 +86,10 @@ REGION_TITLES = (
 )
 PLACE_TITLES = (*COUNTRY_TITLES, *LOCATION_TITLES, *CODE_TITLES, *REGION_TITLES)
 VARIABLE_TITLES = ("variable", "series", "indicator", "measure", "metric", "targetvariable", "type")
+TARGET_TITLES = ("target",)
 VALUE_TITLES = ("value", "values", "count", "counts", "obsvalue", "weeklycount", "number", "n")
+# These hold a table's values only beside a column that names the series.
+MORE_VALUE_TITLES = ("observation", "valeur", "wert", "valor", "valore", "anzahl", "aantal")
 AGE_TITLES = ("age", "agegroup", "agegrp", "ageband", "ages", "agerange")
 GROUP_TITLES = (*AGE_TITLES, "sex", "gender")
 PEOPLE_TITLES = ("population", "pop", "people", "persons", "poptotal", *VALUE_TITLES)
@@ -91,18 +102,21 @@ NEVER_SERIES = re.compile(
 
 COUNTS = {
     "cases": "cases?|confirmed|positives?|infections|incidence|onsets?|falle|faelle|fallzahl|cas"
-    "|casos|casi",
-    "deaths": "deaths?|fatalities|deceased|died|todesfalle|todesfaelle|tote|deces|dc|muertes"
-    "|fallecidos|defunciones|obitos|deceduti|decessi",
-    "hospital_admissions": "(hosp|hospital)?admissions|hospitali[sz]ations",
-    "icu_admissions": "icuadmissions",
+    "|casos|casi|fall",
+    "deaths": "deaths?|fatalities|deceased|died|todesfall|todesfalle|todesfaelle|tote|deces|dc"
+    "|muertes|fallecidos|defunciones|obitos|deceduti|decessi",
+    "hospital_admissions": "(hosp|hospital)?admissions?|hospitali[sz]ations",
+    "icu_admissions": "icu?admissions?",
     "tests": "tests",
 }
-SAYS_NEW = "new|daily|weekly|incident|incid|inc|neue|nouveaux|nuevos|novos|nuovi|perday|perweek"
+SAYS_NEW = (
+    "new|daily|weekly|incident|incid|inc|neue|nouveaux|nuevos|novos|nuovi|perday|perweek"
+    "|taeglich|taglich|diarios"
+)
 SAYS_CUMULATIVE = "cumulative|cumulated|cumul|cum|kumuliert|acumulados|todate"
 SAYS_TOTAL = "total|tot|totale|totali|gesamt"
 SAYS_NOTHING = (
-    "numberof|number|noof|num|count|n|anzahl|covid19|covid|reported|confirmed|confirmes"
+    "numberof|countof|number|noof|num|count|n|anzahl|covid19|covid|reported|confirmed|confirmes"
     "|confirmados|nso|ons|people|persons|28days|by[a-z]+date"
 )
 _AROUND = f"(?:{SAYS_NEW}|{SAYS_CUMULATIVE}|{SAYS_TOTAL}|{SAYS_NOTHING}){{0,4}}"
@@ -110,6 +124,17 @@ COUNT_PATTERNS = {
     series: re.compile(f"(?P<before>{_AROUND})(?:{words})(?P<after>{_AROUND})")
     for series, words in COUNTS.items()
 }
+
+
+_RATE = re.compile(
+    r"(^|_)(per(?!_(day|week))|pro|por|pct|percent\w*|prop\w*|rates?|ratio|share"
+    r"|inzidenz|incidencia|taux|tasa|mean|average|avg|median|smoothed|rolling|index"
+    r"|\d+_?days?|\d+_?tage|\d+k)(_|$)"
+)
+_COUNT_WORD = re.compile(
+    r"(^|_)(cases?|deaths?|infections|admissions|hospitali[sz]ations|detections|visits|recovered"
+    r"|recoveries|discharges|tests|positives|confirmed|casos|casi|fae?lle|obitos|count|anzahl)(_|$)"
+)
 
 
 class ColumnMeaning(NamedTuple):
@@ -185,8 +210,8 @@ MEANINGS = {
     **_titles(ColumnMeaning("latitude"), "latitude lat"),
 }
 SERIES_IN_NAMES = {
-    "deaths": "deaths?|fatalities|deces|todesfalle",
-    "cases": "cases?",
+    "deaths": "deaths?|fatalities|deces|todesfae?lle|fallecidos|muertes|obitos|decessi",
+    "cases": "cases?|casos|casi|fae?lle",
     "hospital_admissions": "(?<!icu_)admissions|hospitali[sz]ations",
     "icu_admissions": "icu_admissions",
     "stringency": "stringency",
@@ -219,6 +244,25 @@ def meaning_of(title: str) -> ColumnMeaning | None:
             if match := pattern.fullmatch(letters):
                 return ColumnMeaning(series, _kind(f"{match['before']} {match['after']}"))
     return None
+
+
+def meaning_of_target(label: str) -> ColumnMeaning | None:
+    """The series of a forecast hub's target, such as "wk inc covid hosp"."""
+    words = snake_case(label).split("_")
+    ends = {"hosp": "hospital_admissions", "death": "deaths", "case": "cases"}
+    if words[-1].removesuffix("s") in ends and {"inc", "cum"} & set(words) and not is_rate(label):
+        return ColumnMeaning(ends[words[-1].removesuffix("s")], count_kind_in(label))
+    return None
+
+
+def is_rate(title: str) -> bool:
+    """Whether a title says that its numbers are no counts."""
+    return bool(re.search("[%‰/]", title) or _RATE.search(snake_case(title)))
+
+
+def says_count(title: str) -> bool:
+    """Whether an unusual title has a word for counting people, as `Deaths_Guinea` has."""
+    return bool(_COUNT_WORD.search(snake_case(title))) and not is_rate(title)
 
 
 def count_kind_in(text: str) -> str | None:

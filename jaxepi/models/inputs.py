@@ -105,6 +105,7 @@ def beside_data(model: Model, inputs: ModelInputs) -> Baselines:
 
 def _beside(model: Model, inputs: ModelInputs, place: str) -> Case:
     from jaxepi.data.vocabulary import UNNAMED
+    from jaxepi.models.groups import with_model_groups
 
     dataset = inputs.required_dataset()
     dataset.check_covers(place)
@@ -119,7 +120,10 @@ def _beside(model: Model, inputs: ModelInputs, place: str) -> Case:
         last_day = model.day_of(observed.index[-1])
     country = None if place == UNNAMED else place
     model = _with_horizon(model, inputs, country, last_day + 1)
-    return Case(hooks.with_data(model, observed, inputs.seed), country, observed)
+    observed, notes = with_model_groups(observed, model)
+    return Case(
+        hooks.with_data(model, observed, inputs.seed), country, observed, notes=tuple(notes)
+    )
 
 
 def _with_horizon(model: Model, inputs: ModelInputs, country: str | None, data_days: int) -> Model:
@@ -130,10 +134,10 @@ def _with_horizon(model: Model, inputs: ModelInputs, country: str | None, data_d
 def _start(observed: "pd.DataFrame") -> "pd.Timestamp":
     """The first day that the data cover: a weekly count begins six days before its date."""
     from jaxepi.data.series.periods import count_periods
-    from jaxepi.data.vocabulary import COUNT_SERIES
+    from jaxepi.data.vocabulary import COUNT_SERIES, says_count
 
     starts = [observed.index[0]]
-    for name in COUNT_SERIES:
-        if name in observed:
+    for name in map(str, observed.columns):
+        if name in COUNT_SERIES or (says_count(name) and not name.startswith("cumulative")):
             starts.extend(count_periods(observed[name])["start"][:1])
     return min(starts)

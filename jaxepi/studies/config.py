@@ -10,7 +10,7 @@ from jaxepi.studies.result import Result
 
 RUN_RECORD, FIT_RECORD = "run.json", "fit.json"
 CONFIG_VERSION, FIT_VERSION = 1, 1
-READING = ("columns", "date_order", "counts", "decimal", "encoding")
+READING = ("where", "columns", "date_order", "counts", "decimal", "encoding")
 SETTINGS = (
     *("model", "data", "country", "until", "end", "days", "scenario"),
     *("as_published", "seed", "fit", *READING),
@@ -71,10 +71,16 @@ def _sectioned(content: object, source: str) -> Record:
     if not isinstance(content, Mapping):
         raise InputError(f"{source} must hold `name: value` lines, such as `doses_per_day: 2e5`.")
     check_version(content, CONFIG_VERSION, source)
-    config = {key: content[key] for key in (*SETTINGS, *SECTIONS) if content.get(key) is not None}
+    # A model may have a parameter called `where`, whose value is then no mapping of columns.
+    known = [
+        key
+        for key in (*SETTINGS, *SECTIONS)
+        if key != "where" or isinstance(content.get(key), Mapping)
+    ]
+    config = {key: content[key] for key in known if content.get(key) is not None}
     for section, kind in SECTIONS.items():
         _check_section(content, section, kind, source)
-    loose = [key for key in content if key not in (*SETTINGS, *SECTIONS, "version")]
+    loose = [key for key in content if key not in (*known, "version")]
     config["parameters"] = {key: content[key] for key in loose} | config.get("parameters", {})
     places = {key: place_of(source, content, key) for key in loose}
     for key in content.get("parameters") or {}:

@@ -54,6 +54,7 @@ def prepare(
     fit: str | Path | Result | None = None,
     as_published: bool = False,
     seed: int | None = None,
+    where: Mapping[str, object] | None = None,
     columns: Mapping[str, str] | None = None,
     date_order: str | None = None,
     counts: str | None = None,
@@ -68,7 +69,7 @@ def prepare(
     Args:
         model: A name, a model file or a `Model`.
         data: Files, folders, DataFrames or a `Dataset`.
-        country: Codes or names. Default: all that the data cover.
+        country: Codes or names, of any places. Default: all that the data cover.
         until: The last day of data to use.
         end, days: The last day to simulate, or the number of days.
         scenario: Names, or "all". Default: the baseline.
@@ -77,12 +78,12 @@ def prepare(
         fit: The result of `calibrate`, or its folder, to continue from.
         as_published: Reproduce the original program, its faults too.
         seed: Of all random numbers. Default: 0.
-        columns, date_order, counts, decimal, encoding: As for `read_data`.
+        where, columns, date_order, counts, decimal, encoding: As for `read_data`.
     """
     given = Settings(
         data=data, country=country, until=until, end=end, days=days, scenario=scenario, set=set,
         config=config, fit=fit, as_published=as_published, seed=seed, columns=columns,
-        date_order=date_order, counts=counts, decimal=decimal, encoding=encoding,
+        date_order=date_order, counts=counts, decimal=decimal, encoding=encoding, where=where,
     )  # fmt: skip
     settings = resolve_settings(given)
     found = _find_model(model, settings)
@@ -157,10 +158,12 @@ def _read_inputs(model: str | Model, settings: ResolvedSettings) -> ModelInputs:
         from jaxepi.data.sources.download import cached_sources
 
         series += cached_sources()
+    dataset = _read_series(series, settings) if series else None
+    labels = settings.countries if dataset is None else map(dataset.label, settings.asked)
     return ModelInputs(
-        dataset=_read_series(series, settings) if series else None,
+        dataset=dataset,
         folders=tuple(dict.fromkeys(folders)),
-        countries=settings.countries,
+        countries=tuple(dict.fromkeys(labels)),
         end=settings.end,
         days=settings.days,
         as_published=settings.as_published,
@@ -172,7 +175,7 @@ def _read_inputs(model: str | Model, settings: ResolvedSettings) -> ModelInputs:
 def _read_series(sources: "Sequence[Source]", settings: ResolvedSettings) -> "Dataset":
     from jaxepi.data.reader import read_data
 
-    countries = list(settings.countries) or None
+    countries = list(settings.asked) or None
     return read_data(sources, country=countries, until=settings.until, **settings.reading)
 
 

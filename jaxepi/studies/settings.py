@@ -35,6 +35,7 @@ _KEPT_FROM_FIT = (
 class ReadingSettings(TypedDict, total=False):
     """What a data file leaves open. See `read_data`."""
 
+    where: Mapping[str, object] | None
     columns: Mapping[str, str] | None
     date_order: str | None
     counts: str | None
@@ -69,6 +70,8 @@ class ResolvedSettings:
 
     sources: "tuple[Source, ...]"
     countries: tuple[str, ...]
+    asked: tuple[str, ...]
+    """The same as they were spelt, which the data may know as a region."""
     until: datetime.date | None
     reading: ReadingSettings
     end: datetime.date | None
@@ -90,7 +93,9 @@ class ResolvedSettings:
     def values_for(self, country: str | None) -> Record:
         """The values set for a country, later ones winning: the fit, the config, `set`."""
         by_place = self.written.get("countries", {})
-        own = [values for place, values in by_place.items() if _place_code(place) == country]
+        own = [
+            values for place, values in by_place.items() if country in (place, _place_code(place))
+        ]
         fitted = self.estimates_for(country).get("parameters", {})
         return layer_values(
             self.before_fit, fitted, self.written["parameters"], *own, self.overrides
@@ -107,7 +112,7 @@ def resolve_settings(settings: Settings) -> ResolvedSettings:
     """Arguments win over the config, and the config over the fit."""
     given: Record = {name: value for name, value in settings.items() if value is not None}
     config, overrides = given.pop("config", {}), given.pop("set", {})
-    for name in ("as_published", "columns"):  # false and empty leave the config's value
+    for name in ("as_published", "columns", "where"):  # false and empty leave the config's value
         if not given.get(name):
             given.pop(name, None)
 
@@ -129,6 +134,7 @@ def resolve_settings(settings: Settings) -> ResolvedSettings:
     return ResolvedSettings(
         sources=as_tuple(written.get("data")),
         countries=tuple(dict.fromkeys(map(_place_code, as_tuple(written.get("country"))))),
+        asked=tuple(map(str, as_tuple(written.get("country")))),
         until=_date(written.get("until"), "--until"),
         reading=reading_settings(written),
         end=_date(written.get("end"), "--end"),

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from jaxepi.cli import options, terminal
-from jaxepi.cli.parsing import parse_pairs
+from jaxepi.cli.parsing import parse_pairs, parse_where
 from jaxepi.core.errors import InputError, unknown_name
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ def tidy_command(
     country: options.Country = None,
     until: options.Until = None,
     show: Show = None,
+    where: options.Where = None,
     column: options.Column = None,
     date_order: options.DateOrder = None,
     counts: options.Counts = None,
@@ -59,6 +60,7 @@ def tidy_command(
     if show is not None and show not in TABLES:
         raise unknown_name("table", show, TABLES)
     reading: ReadingSettings = {
+        "where": parse_where(where),
         "date_order": date_order,
         "counts": counts,
         "decimal": decimal,
@@ -79,16 +81,18 @@ def check_command(
     files: Files = None,
     country: options.Country = None,
     until: options.Until = None,
+    where: options.Where = None,
     column: options.Column = None,
     date_order: options.DateOrder = None,
     counts: options.Counts = None,
     decimal: options.Decimal = None,
     encoding: options.Encoding = None,
 ) -> None:
-    """Describe coverage, gaps, corrections, backlogs and changes of cadence."""
+    """Say how each file was read; then its coverage, gaps, corrections, backlogs and cadence."""
     from jaxepi.data.series.check import check_data, format_check
 
     reading: ReadingSettings = {
+        "where": parse_where(where),
         "date_order": date_order,
         "counts": counts,
         "decimal": decimal,
@@ -128,7 +132,6 @@ def _read(
     columns: list[str] | None,
     reading: "ReadingSettings",
 ) -> "Dataset":
-    from jaxepi.data.parse.places import place_code
     from jaxepi.data.reader import read_data
     from jaxepi.data.sources.download import cached_sources
 
@@ -137,7 +140,7 @@ def _read(
     reading["columns"] = parse_pairs(columns, "--column")
     dataset = read_data(sources, country=countries, until=until, **reading)
     for country in countries or ():
-        if dataset.countries and place_code(country) not in dataset.countries:
+        if dataset.countries and dataset.label(country) not in dataset.countries:
             terminal.say(f"Warning: The data have no series for {country}.", "yellow")
     return dataset
 

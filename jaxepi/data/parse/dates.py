@@ -13,6 +13,8 @@ import numpy as np
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.messages import MessageLog, quote_text
+from jaxepi.data.parse.weeks import EPOCH as EPOCH
+from jaxepi.data.parse.weeks import parse_week, week_end
 from jaxepi.data.vocabulary import snake_case
 
 if TYPE_CHECKING:
@@ -20,7 +22,6 @@ if TYPE_CHECKING:
 
 
 ORDERS = ("dmy", "mdy", "ymd")
-EPOCH = datetime.date(1970, 1, 1).toordinal()
 EXCEL_EPOCH = datetime.date(1899, 12, 30).toordinal() - EPOCH
 EXCEL_SERIALS = (20_000, 70_000)
 YEARS = range(1300, 2201)
@@ -56,7 +57,6 @@ WEEKDAY = re.compile(
 THREE_NUMBERS = re.compile(
     r"[X'_]?(\d{1,4})\s?[-/._ 年년]\s?(\d{1,2})\s?[-/._ 月월]\s?(\d{1,4})[.日일]?"
 )
-ISO_WEEK = re.compile(r"(\d{4})[-_ ]?W(\d{1,2})", re.IGNORECASE)
 QUARTER = re.compile(
     r"(?P<year>\d{4})[-_ ]?Q(?P<quarter>[1-4])|Q(?P<q>[1-4])[-_ /]?(?P<y>\d{4})", re.IGNORECASE
 )
@@ -88,14 +88,6 @@ def is_date(text: str) -> bool:
     return parsed is not None and parsed.style != "serial"
 
 
-def iso_week_end(year: int, week: int) -> int | None:
-    """The Sunday that ends an ISO 8601 week, as days since 1970; None if there is no such week."""
-    try:
-        return datetime.date.fromisocalendar(year, week, 7).toordinal() - EPOCH
-    except (ValueError, OverflowError):
-        return None
-
-
 @lru_cache(maxsize=16_384)
 def parse_date(text: str) -> ParsedDate | None:
     """Every day that some text could mean, or None if it is no date."""
@@ -106,13 +98,13 @@ def parse_date(text: str) -> ParsedDate | None:
         return _three_numbers(*match.groups())
     if re.fullmatch(r"\d+(\.\d+)?([eE]\+?\d\d?)?", text):
         return _one_number(float(text))
-    if match := ISO_WEEK.fullmatch(text):
-        return _unambiguous("week", iso_week_end(int(match[1]), int(match[2])))
+    if week := parse_week(text):
+        return _unambiguous("week", week_end(*week, "iso"))
     if match := re.fullmatch(r"(\d{4})[-/M](\d\d)", text):
-        return _unambiguous("month", _month_end(int(match[1]), int(match[2])))
+        return _unambiguous("month", month_end(int(match[1]), int(match[2])))
     if match := QUARTER.fullmatch(text):
         year, quarter = match["year"] or match["y"], match["quarter"] or match["q"]
-        return _unambiguous("quarter", _month_end(int(year), 3 * int(quarter)))
+        return _unambiguous("quarter", month_end(int(year), 3 * int(quarter)))
     return _with_month_name(text)
 
 
@@ -223,7 +215,7 @@ def _year(digits: str) -> int:
     return int(digits) + (2000 if int(digits) < 69 else 1900)
 
 
-def _month_end(year: int, month: int) -> int | None:
+def month_end(year: int, month: int) -> int | None:
     return epoch_day(year, month, calendar.monthrange(year, month)[1]) if 1 <= month <= 12 else None
 
 
@@ -265,7 +257,7 @@ def _with_month_name(text: str) -> ParsedDate | None:
         return None
     month = MONTHS[words[0]]
     if len(numbers) == 1 and len(numbers[0]) == 4:
-        return _unambiguous("month", _month_end(int(numbers[0]), month))
+        return _unambiguous("month", month_end(int(numbers[0]), month))
     if len(numbers) != 2:
         return None
     day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers

@@ -1,116 +1,303 @@
-"""Rows that break a place down by region, age or sex: which of them make up the whole, once.
+"""Rows that break a place down: which of them make up the whole once, and which each group.
 
-A stratum is one combination of a place with labels in the region and group columns. Its path is
-those labels, coarsest first, with "" wherever the row is for the whole.
+A stratum is one combination of labels. Its path is their codes, with ALL wherever the row is for
+the whole.
 """
 
 from __future__ import annotations
 
 import dataclasses
 import itertools
-import re
-from typing import TYPE_CHECKING, TypeAlias
+import shlex
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 import numpy as np
-import pandas as pd
 
 from jaxepi.core.errors import InputError
-from jaxepi.data.messages import MessageLog, file_name, quote_text
+from jaxepi.data.messages import file_name, format_list, quote_text
+from jaxepi.data.schema.context import EVERY_VALUE, ReadContext
+from jaxepi.data.schema.dimensions import Dimension, combine_codes, rows_by_code
+from jaxepi.data.schema.placing import Placed
+from jaxepi.data.schema.totals import Evidence, Partition, partition
+from jaxepi.data.vocabulary import snake_case
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Int
+    from jaxtyping import Bool, Float, Int
 
-
-# What a region or group column says on a row for the whole; a continent is no part of a country.
-WHOLE = re.compile(
-    r"|na|n/a|-|totals?|all( ages| regions| persons)?|both( sexes)?|overall|national|gesamt"
-    r"|insgesamt|tous|ensemble|europe|asia|africa|oceania|americas|(north|south) america",
-    re.IGNORECASE,
-)
 # Values of `RowPlaces.part` for rows that need no adding up.
 THE_WHOLE, ONLY_PART = -1, -2
+ALL = -1
+MOST_GROUPS = 130  # of one dimension, each of which becomes a series
 
-StratumPath: TypeAlias = tuple[str, ...]
+StratumPath: TypeAlias = tuple[int, ...]
 
 
 @dataclasses.dataclass(frozen=True)
 class RowPlaces:
     """For each row, its `place` as an index of `places`, and its `part` of that place.
 
-    Parts are numbered from 0 where they must be added up; else THE_WHOLE or ONLY_PART.
+    Parts are numbered from 0 where they must be added up; else THE_WHOLE or ONLY_PART. A place is
+    listed again for each of its `groups`, and a row may come once for each.
     """
 
     places: list[str]
     place: Int[np.ndarray, "row"]
     part: Int[np.ndarray, "row"]
+    groups: Sequence[str] = ()
+    """The label of each entry of `places`: empty for the whole place."""
 
     def take(self, rows: Bool[np.ndarray, "row"] | Int[np.ndarray, "kept"]) -> RowPlaces:
-        return RowPlaces(self.places, self.place[rows], self.part[rows])
+        return dataclasses.replace(self, place=self.place[rows], part=self.part[rows])
 
 
-def choose_parts(
-    source: str, place: str, paths: dict[int, StratumPath], log: MessageLog
-) -> dict[int, int]:
-    """The strata that make up a place once each, and the number of each one's part.
+class OpenKey(InputError):
+    """The labels of a column can be neither added up nor chosen among."""
+
+    def __init__(self, problem: str, dimension: Dimension, label: int) -> None:
+        super().__init__(problem)
+        self.dimension, self.label = dimension, label
+
+
+class _Level(NamedTuple):
+    dimension: Dimension
+    """For one place's rows."""
+    partition: Partition
+    is_usual: bool
+
+
+@dataclasses.dataclass(frozen=True)
+class Breakdown:
+    """Chooses the rows of a table. `groups` are its dimensions other than place."""
+
+    source: str
+    days: Int[np.ndarray, "row"]
+    counts: Float[np.ndarray, "measure row"]
+    groups: list[Dimension]
+    context: ReadContext
+    by_group: bool = False
+    """Whether to give each group's rows too."""
+    are_patients: bool = False
+
+    def select(self, places: list[Placed]) -> tuple[Int[np.ndarray, "kept"], RowPlaces]:
+        """The rows to use, in the file's order, and where they belong."""
+        try:
+            chosen = list(self._choose(places))
+        except OpenKey as error:
+            raise self._refusal(error, places) from None
+        blocks = [
+            (entry, rows, part) for entry, (*_, parts) in enumerate(chosen) for rows, part in parts
+        ]
+        sizes = [len(rows) for _, rows, _ in blocks]
+        rows = np.concatenate([rows for _, rows, _ in blocks] or [np.zeros(0, int)])
+        row_places = RowPlaces(
+            places=[place for place, _, _ in chosen],
+            place=np.repeat([entry for entry, _, _ in blocks], sizes).astype(int),
+            part=np.repeat([part for _, _, part in blocks], sizes).astype(int),
+            groups=[group for _, group, _ in chosen],
+        )
+        in_file_order = np.argsort(rows, kind="stable")
+        return rows[in_file_order], row_places.take(in_file_order)
+
+    def _choose(
+        self, places: list[Placed]
+    ) -> Iterator[tuple[str, str, list[tuple[np.ndarray, int]]]]:
+        """Each place, or group of it, with the rows of each of its parts."""
+        shared = self._shared_partitions(places)
+        for placed in places:
+            rows = placed.rows
+            regions, groups = ([d.take(rows) for d in x] for x in (placed.within, self.groups))
+            if not groups and not any(any(one.present_labels) for one in regions):
+                yield placed.name, "", [(rows, THE_WHOLE)]
+                continue
+            levels = self._region_levels(placed, regions, groups)
+            levels += [_Level(d, p, self._is_usual(d)) for d, p in zip(groups, shared, strict=True)]
+            strata, firsts = combine_codes(
+                [np.zeros(len(rows), int), *(x.dimension.codes for x in levels)]
+            )
+            members = {stratum: rows[own] for stratum, own in rows_by_code(strata).items()}
+            paths = {stratum: _path(levels, row) for stratum, row in enumerate(firsts)}
+            parts = _number_parts(levels, paths)
+            self._report(placed.name, levels, paths, parts)
+            yield placed.name, "", [(members[stratum], part) for stratum, part in parts.items()]
+            for label, parts in self._each_group(levels, len(levels) - len(groups), paths):
+                yield (
+                    placed.name,
+                    label,
+                    [(members[stratum], part) for stratum, part in parts.items()],
+                )
+
+    def _shared_partitions(self, places: list[Placed]) -> list[Partition]:
+        """A group's label means the same in every place, so all are evidence for it."""
+        if not (self.groups and places):
+            return []
+        rows = np.concatenate([placed.rows for placed in places])
+        where = [
+            combine_codes([p.rows * 0, *(d.codes[p.rows] for d in p.within)])[0] for p in places
+        ]
+        place = np.repeat(np.arange(len(places)), [len(placed.rows) for placed in places])
+        occasion = combine_codes([place, np.concatenate(where), self.days[rows]])[0]
+        groups = [dimension.take(rows) for dimension in self.groups]
+        return [self._partition(one, groups, rows, occasion, set()) for one in groups]
+
+    def _region_levels(
+        self, placed: Placed, regions: list[Dimension], groups: list[Dimension]
+    ) -> list[_Level]:
+        """Without a column that a finer one implies, as a province does its region."""
+        wholes = {
+            one: {c for c in one.present if placed.is_own_label(one.labels[c])} for one in regions
+        }
+        kept = list(regions)
+        for one in reversed(regions):
+            is_alone = len(one.present) == 1
+            finer = next(
+                (x for x in kept if x is not one and x.kind == "region" and x.determines(one)), None
+            )
+            if finer is not None and not is_alone and one.kind == "region":
+                kept.remove(one)
+                for code in one.present:
+                    children = np.unique(finer.codes[one.codes == code]).tolist()
+                    if len(children) == 1 and (
+                        code in wholes[one] or one.says_whole(one.labels[code])
+                    ):
+                        wholes[finer].add(children[0])
+            elif is_alone and not (placed.is_country and self._is_usual(one)):
+                kept.remove(one)
+        rows, every = placed.rows, [*kept, *groups]
+        found = [self._partition(one, every, rows, self.days[rows], wholes[one]) for one in kept]
+        return [_Level(one, x, self._is_usual(one)) for one, x in zip(kept, found, strict=True)]
+
+    def _partition(
+        self,
+        one: Dimension,
+        every: list[Dimension],
+        rows: np.ndarray,
+        occasion: np.ndarray,
+        wholes: set[int],
+    ) -> Partition:
+        if self.are_patients and one.kind != "target":
+            return Partition({c for c in one.present if one.says_whole(one.labels[c])})
+        others = combine_codes([rows * 0, *(other.codes for other in every if other is not one)])[0]
+        evidence = Evidence(self.counts[:, rows], occasion, others)
+        return partition(one, evidence, wholes, self.context.options.selects(one.title))
+
+    def _is_usual(self, dimension: Dimension) -> bool:
+        """Whether a lone label deserves a warning: not if the user chose it."""
+        return not self.context.options.selects(dimension.title)
+
+    def _each_group(
+        self, levels: list[_Level], first: int, paths: dict[int, StratumPath]
+    ) -> Iterator[tuple[str, dict[int, int]]]:
+        taken: set[str] = set()
+        for position in range(first, len(levels)) if self.by_group else ():
+            dimension = levels[position].dimension
+            codes = sorted(
+                {path[position] for path in paths.values()} - {ALL},
+                key=lambda c: dimension.labels[c],
+            )
+            is_exact_age = self.are_patients and any(
+                x.isdecimal() for x in dimension.present_labels
+            )
+            if not 1 < len(dimension.present) <= MOST_GROUPS or is_exact_age:
+                continue
+            for code in codes:
+                own = {
+                    s: (*p[:position], ALL, *p[position + 1 :])
+                    for s, p in paths.items()
+                    if p[position] == code
+                }
+                label = dimension.labels[code] or "unknown"
+                if label.casefold() in taken:
+                    label = f"{snake_case(dimension.title)}_{label}"
+                taken.add(label.casefold())
+                try:
+                    yield label, _number_parts(levels, own)
+                except OpenKey:
+                    continue
+
+    def _report(
+        self, place: str, levels: list[_Level], paths: dict[int, StratumPath], parts: dict[int, int]
+    ) -> None:
+        log, name = self.context.log, file_name(self.source)
+        if len(parts) < len(paths):
+            log.notes.add(f"{name}: rows for the whole were used, not parts, for", place)
+        for position, (dimension, found, is_usual) in enumerate(levels):
+            used = {paths[stratum][position] for stratum in parts}
+            labels, title = dimension.labels, quote_text(dimension.title)
+            for code in dimension.present:
+                if code in found.wholes:
+                    what = "the whole is" if ALL in used else None
+                elif code in used:
+                    what = "added up" if len(used - {ALL}) > 1 else "the only label is"
+                else:
+                    what = "left out of the total, which holds them already"
+                if what:
+                    log.of_table(self.source).add(f"Of {title}, {what}", quote_text(labels[code]))
+            if found.doubt:
+                log.warnings.add(f"{name}, column {title}: {found.doubt}.")
+            if is_usual and len(used) == 1 and ALL not in used:
+                log.warnings.add(
+                    f"{name}: the only rows are labelled",
+                    f"{quote_text(labels[used.pop()])} for {place}",
+                )
+
+    def _refusal(self, error: OpenKey, places: list[Placed]) -> InputError:
+        """With one label chosen from each column that stays open, so that the options work."""
+        first = error.dimension
+        options: list[str] = []
+        silent = dataclasses.replace(
+            self, context=ReadContext(self.context.options), by_group=False
+        )
+        problem: OpenKey | None = error
+        while problem is not None and len(options) <= len(self.groups) + 5:
+            title, label = problem.dimension.title, problem.dimension.labels[problem.label]
+            options.append(f"--where {shlex.quote(f'{title}={label}')}")
+            narrowed = (placed.where(title, label, self.groups) for placed in places)
+            places, problem = [placed for placed in narrowed if len(placed.rows)], None
+            try:
+                list(silent._choose(places))
+            except OpenKey as more:
+                problem = more
+        values = format_list(map(quote_text, first.present_labels), 12)
+        advice = f"If they are disjoint, the value {EVERY_VALUE} adds them all up."
+        if first.kind == "other" and self.context.options.columns.get("country") is None:
+            advice += " If they are places, name the column with --column country=TITLE."
+        return InputError(
+            f"{self.source}, column {quote_text(first.title)}: rows differ in it ({values}), "
+            f"and {error}. Choose one, as with {' '.join(options)}\n{advice}"
+        )
+
+
+def _path(levels: list[_Level], row: int) -> StratumPath:
+    codes = (int(level.dimension.codes[row]) for level in levels)
+    return tuple(ALL if c in x.partition.wholes else c for c, x in zip(codes, levels, strict=True))
+
+
+def _number_parts(levels: list[_Level], paths: dict[int, StratumPath]) -> dict[int, int]:
+    """The strata that make up the whole once each, and the number of each one's part.
 
     A stratum is dropped if a coarser one covers it, as a national row covers the regions.
     """
-    name = file_name(source)
-    present = set(paths.values())
-    patterns = {tuple(map(bool, path)) for path in present}
+    every = set(paths.values())
+    present = {
+        p
+        for p in every
+        if not any(c in x.partition.overlapping for c, x in zip(p, levels, strict=True))
+    }
+    present = present or every
+    patterns = {tuple(code != ALL for code in path) for path in present}
     tops = sorted(path for path in present if not _has_parent(path, patterns, present))
-    if len(tops) < len(present):
-        log.notes.add(f"{name}: rows for the whole were used, not parts, for", place)
-    if _may_overlap(tops):
-        raise InputError(
-            f"{source}: {place} is broken down in more than one way, so its rows cannot be "
-            "added up. Keep one breakdown, or add rows for the whole."
-        )
-    numbers = {path: number if any(path) else THE_WHOLE for number, path in enumerate(tops)}
-    if len(tops) == 1 and any(tops[0]):
+    for position, (dimension, found, _) in enumerate(levels):
+        used = [path[position] for path in tops]
+        if found.open_because and len(set(used)) > 1:
+            commonest = int(np.bincount(dimension.codes).argmax())
+            label = found.suggestion if found.suggestion in dimension.present else commonest
+            raise OpenKey(found.open_because, dimension, label)
+    _check_one_breakdown(levels, tops)
+    numbers = {path: number if set(path) - {ALL} else THE_WHOLE for number, path in enumerate(tops)}
+    if len(tops) == 1 and numbers[tops[0]] != THE_WHOLE:
         numbers[tops[0]] = ONLY_PART
-        part = quote_text(" ".join(filter(None, tops[0])))
-        log.warnings.add(f"{name}: the only rows are labelled", f"{part} for {place}")
     return {stratum: numbers[path] for stratum, path in paths.items() if path in numbers}
-
-
-def select_rows(
-    strata: Int[np.ndarray, "row"], parts: dict[str, dict[int, int]]
-) -> tuple[Int[np.ndarray, "kept"], RowPlaces]:
-    """The rows of each place's chosen strata, in the file's order, and where they belong."""
-    rows_of = rows_by_code(strata)
-    blocks, place_numbers, part_numbers = [], [], []
-    for place, chosen in enumerate(parts.values()):
-        for stratum, part in chosen.items():
-            blocks.append(rows_of[stratum])
-            place_numbers.append(place)
-            part_numbers.append(part)
-    sizes = [len(block) for block in blocks]
-    rows = np.concatenate(blocks or [np.zeros(0, int)])
-    row_places = RowPlaces(
-        places=list(parts),
-        place=np.repeat(place_numbers, sizes).astype(int),
-        part=np.repeat(part_numbers, sizes).astype(int),
-    )
-    in_file_order = np.argsort(rows, kind="stable")
-    return rows[in_file_order], row_places.take(in_file_order)
-
-
-def rows_by_code(codes: Int[np.ndarray, "row"]) -> dict[int, Int[np.ndarray, "_member"]]:
-    """The positions of the rows that have each code."""
-    order = np.argsort(codes, kind="stable")
-    found, starts = np.unique(codes[order], return_index=True)
-    return dict(zip(found.tolist(), np.split(order, starts[1:]), strict=False))
-
-
-def combine_codes(
-    columns: list[Int[np.ndarray, "row"]],
-) -> tuple[Int[np.ndarray, "row"], Int[np.ndarray, "combination"]]:
-    """A number for each row's combination of codes, and the first row of each combination."""
-    combined = np.zeros(len(columns[0]), np.int64)
-    for codes in columns:
-        combined = pd.factorize(combined * (int(codes.max(initial=0)) + 1) + codes)[0]
-    return combined, np.unique(combined, return_index=True)[1]
 
 
 def _has_parent(
@@ -118,16 +305,25 @@ def _has_parent(
 ) -> bool:
     """Whether blanking some labels of a path gives another that is present."""
     for pattern in patterns:
-        parent = tuple(name if is_kept else "" for name, is_kept in zip(path, pattern, strict=True))
+        parent = tuple(
+            code if is_kept else ALL for code, is_kept in zip(path, pattern, strict=True)
+        )
         if parent != path and parent in present:
             return True
     return False
 
 
-def _may_overlap(paths: list[StratumPath]) -> bool:
-    """Whether some rows split by one column only and others by another, as by sex and by age."""
-    labelled = set()
+def _check_one_breakdown(levels: list[_Level], paths: list[StratumPath]) -> None:
+    """Rows that split by age alone and rows that split by sex alone hold the same people."""
+    by_pattern: dict[frozenset[int], list[StratumPath]] = {}
     for path in paths:
-        labelled.add(frozenset(level for level, name in enumerate(path) if name))
-    levels = sorted(labelled, key=len)
-    return not all(fewer < more for fewer, more in itertools.pairwise(levels))
+        by_pattern.setdefault(
+            frozenset(n for n, code in enumerate(path) if code != ALL), []
+        ).append(path)
+    for one, other in itertools.permutations(by_pattern, 2):
+        common = sorted(one & other)
+        ours, theirs = ({tuple(p[n] for n in common) for p in by_pattern[x]} for x in (one, other))
+        if one - other and ours & theirs:
+            dimension, found, _ = levels[max(one ^ other)]
+            whole = min(found.wholes & set(dimension.present))
+            raise OpenKey("the same people are broken down in more than one way", dimension, whole)

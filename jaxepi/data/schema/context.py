@@ -6,6 +6,12 @@ from functools import cached_property
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.messages import MessageLog
+from jaxepi.data.vocabulary import title_key
+
+EVERY_VALUE = "*"
+"""In --where: all of a column's values, added up."""
+PATIENTS = "patients"
+"""In --counts: every row holds other patients, so rows that repeat count too."""
 
 
 @dataclasses.dataclass(frozen=True)
@@ -13,6 +19,10 @@ class ReadOptions:
     """The arguments of `read_data`, checked. `last_day` is `until` in days since 1970."""
 
     places: tuple[str, ...] = ()
+    """Countries by their codes."""
+    asked: tuple[str, ...] = ()
+    """The same as the user spelt them: DE may be Delaware, but Germany is not."""
+    where: Mapping[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
     last_day: int | None = None
     columns: Mapping[str, str] = dataclasses.field(default_factory=dict)
     date_order: str | None = None
@@ -23,6 +33,10 @@ class ReadOptions:
     def wants(self, place: str) -> bool:
         """Whether a place was asked for. With none named, all are."""
         return not self.places or place.casefold() in self._folded
+
+    def selects(self, title: str) -> bool:
+        """Whether --where names a column."""
+        return any(title_key(name) == title_key(title) for name in self.where)
 
     def spelling(self, place: str) -> str:
         """A place as the user spelt it, so that they find it again in the result."""
@@ -43,7 +57,29 @@ class ReadContext:
     options: ReadOptions
     log: MessageLog = dataclasses.field(default_factory=MessageLog)
     places_seen: set[str] = dataclasses.field(default_factory=set)
+    region_labels: set[str] = dataclasses.field(default_factory=set)
     titles_seen: dict[str, None] = dataclasses.field(default_factory=dict)
+    where_seen: dict[str, dict[str, None]] = dataclasses.field(default_factory=dict)
+    where_found: set[tuple[str, str]] = dataclasses.field(default_factory=set)
+    hints: list[str] = dataclasses.field(default_factory=list)
+    """Why a place that was asked for is not there."""
+    regions: set[tuple[str, str]] = dataclasses.field(default_factory=set)
+    """Each table with a place of its that is no country, whatever its code may look like."""
+    assumed: dict[str, str] = dataclasses.field(default_factory=dict)
+    """Tables whose regions were taken for a country's only because it was asked for."""
+
+
+def check_where(where: object) -> dict[str, tuple[str, ...]]:
+    """The values to keep, as text, for each column."""
+    if not isinstance(where, Mapping):
+        raise InputError("`where` maps each column to a value or several, like {'age': '80+'}.")
+    listed = {str(t): v if isinstance(v, list | tuple | set) else [v] for t, v in where.items()}
+    for title in (title for title, values in listed.items() if not values):
+        raise InputError(f"`where` has no value for {title}. Give one.")
+    return {
+        t: tuple("" if v is None else str(v).strip() for v in values)
+        for t, values in listed.items()
+    }
 
 
 def check_column_options(columns: object) -> dict[str, str]:

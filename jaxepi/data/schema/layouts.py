@@ -11,11 +11,13 @@ from jaxepi.data.cells import Cells
 from jaxepi.data.messages import NotDataError
 from jaxepi.data.parse.dates import is_date, parse_date, read_dates
 from jaxepi.data.parse.places import country_code, place_code
-from jaxepi.data.schema.breakdowns import THE_WHOLE, RowPlaces
+from jaxepi.data.parse.subdivisions import are_countries, nations_of
 from jaxepi.data.schema.context import ReadContext
-from jaxepi.data.schema.place_columns import PlaceColumns
+from jaxepi.data.schema.dimensions import Dimension, kind_by_labels
+from jaxepi.data.schema.place_columns import PlaceColumns, holds_words
 from jaxepi.data.schema.time_columns import FIRST_DAY, TimeColumns, read_days
 from jaxepi.data.schema.value_columns import (
+    VALUE,
     Measure,
     blank_unreported_zeros,
     column_measures,
@@ -23,7 +25,15 @@ from jaxepi.data.schema.value_columns import (
     single_measure,
     user_meaning,
 )
-from jaxepi.data.vocabulary import VALUE_TITLES, VARIABLE_TITLES, meaning_of
+from jaxepi.data.vocabulary import (
+    KNOWN_SERIES,
+    MORE_VALUE_TITLES,
+    TARGET_TITLES,
+    VALUE_TITLES,
+    VARIABLE_TITLES,
+    meaning_of,
+    meaning_of_target,
+)
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Int
@@ -31,21 +41,48 @@ if TYPE_CHECKING:
 
 @dataclasses.dataclass(frozen=True)
 class LongTable:
-    """A table of any layout in long form: each row has one place and one day."""
+    """A table of any layout in long form: each row has one day."""
 
     source: str
     heading: str
-    row_places: RowPlaces
     days: Int[np.ndarray, "row"]
+    known_on: Int[np.ndarray, "row"]
+    """The day on which each value was published, or zeros."""
     lines: Int[np.ndarray, "row"]
+    origin: Int[np.ndarray, "row"]
+    """The position of each row's cells."""
     measures: list[Measure]
+    variable: int | None = None
+    """The column that names each row's series."""
+
+    @classmethod
+    def of(
+        cls,
+        cells: Cells,
+        days: Int[np.ndarray, "row"],
+        measures: list[Measure],
+        variable: int | None = None,
+    ) -> LongTable:
+        """`days` may run through the cells several times: once for each column of a wide table."""
+        origin = np.arange(len(days)) % max(len(cells), 1)
+        return cls(
+            cells.name,
+            cells.heading,
+            days,
+            0 * days,
+            cells.lines[origin],
+            origin,
+            measures,
+            variable,
+        )
 
     def take(self, rows: Bool[np.ndarray, "row"] | Int[np.ndarray, "kept"]) -> LongTable:
         return dataclasses.replace(
             self,
-            row_places=self.row_places.take(rows),
             days=self.days[rows],
+            known_on=self.known_on[rows],
             lines=self.lines[rows],
+            origin=self.origin[rows],
             measures=[dataclasses.replace(m, values=m.values[rows]) for m in self.measures],
         )
 
@@ -60,7 +97,6 @@ def date_columns(header: Cells) -> list[int]:
 
 def from_long_layout(
     cells: Cells,
-    row_places: RowPlaces,
     time_columns: TimeColumns,
     taken: set[int | None],
     context: ReadContext,
@@ -68,9 +104,16 @@ def from_long_layout(
     """A long table: a row for each date, and a column per series, per place, or of values."""
     days = read_days(cells, time_columns, context)
     free = [column for column in range(len(cells.titles)) if column not in taken]
-    value, variable = cells.find(VALUE_TITLES), cells.find(VARIABLE_TITLES)
+    value = cells.find((*VALUE_TITLES, *MORE_VALUE_TITLES))
+    variable = None if value is None else _variable_column(cells, cells.titles[value], context)
     if value is not None and variable is not None:
         measures = measures_by_variable(cells, [value], variable, context)
+        if (
+            len(measures) == 1
+            and cells.keys[value] in MORE_VALUE_TITLES
+            and not context.options.where
+        ):
+            measures += column_measures(cells, [value], context)  # it goes by its title too
     else:
         measures = blank_unreported_zeros(cells, column_measures(cells, free, context))
     if not measures:
@@ -79,19 +122,38 @@ def from_long_layout(
         )
     if time_columns.kind == "numbered":
         measures.append(Measure("day", "day", (days - FIRST_DAY).astype(float)))
-    return LongTable(
-        source=cells.name,
-        heading=cells.heading,
-        row_places=row_places,
-        days=days,
-        lines=cells.lines,
-        measures=measures,
-    )
+    return LongTable.of(cells, days, measures, variable)
 
 
-def from_date_columns(
-    cells: Cells, row_places: RowPlaces, place_columns: PlaceColumns, context: ReadContext
-) -> LongTable:
+def _variable_column(cells: Cells, value: str, context: ReadContext) -> int | None:
+    """If the user says what the values are, a column of series is one more dimension."""
+    if user_meaning(value, context):
+        return None
+    variable, target = cells.find(VARIABLE_TITLES), cells.find(TARGET_TITLES)
+    variable = _column_of_series(cells) if variable is None else variable
+    if variable is None and target is not None:
+        labels = cells.factorize(target)[1]
+        is_usual = all(
+            meaning_of(x) or meaning_of_target(x) or user_meaning(x, context) for x in labels
+        )
+        return (
+            target if is_usual or (len(labels) == 1 and context.options.selects("target")) else None
+        )
+    return variable
+
+
+def _column_of_series(cells: Cells) -> int | None:
+    """One whose labels name several series, such as "Confirmed" and "Deceased"."""
+    top = cells.take(np.arange(min(len(cells), 1000)))
+    for column in range(min(len(cells.titles), 20)):
+        labels = top.factorize(column)[1]
+        named = [meaning.series for label in labels[:20] if (meaning := meaning_of(label))]
+        if len(set(named) & set(KNOWN_SERIES)) > 1 and 2 * len(named) > len(labels):
+            return column
+    return None
+
+
+def from_date_columns(cells: Cells, place_columns: PlaceColumns, context: ReadContext) -> LongTable:
     """A wide table: a column per date, and a row per place or per series."""
     columns = date_columns(cells)
     for column in range(columns[0], columns[-1]):
@@ -103,56 +165,63 @@ def from_date_columns(
         lambda position: f"{cells.name}, title of column {columns[position] + 1}",
         context.log,
     )
-    variable = cells.find(VARIABLE_TITLES)
+    variable = _variable_column(cells, VALUE, context)
     is_first_free = 0 not in {*columns, *place_columns.columns}
-    if variable is None and place_columns.name is None and is_first_free:
+    is_unplaced = place_columns.name is None and not place_columns.regions
+    if variable is None and is_unplaced and is_first_free and _names_series(cells, context):
         variable = 0
-    if variable is None:
-        measures = [single_measure(cells, columns, context)]
-    else:
-        measures = measures_by_variable(cells, columns, variable, context)
-    row = np.tile(np.arange(len(cells)), len(columns))
-    return LongTable(
-        source=cells.name,
-        heading=cells.heading,
-        row_places=row_places.take(row),
-        days=np.repeat(days, len(cells)),
-        lines=cells.lines[row],
-        measures=measures,
-    )
+    measures = _stacked_measures(cells, columns, variable, context)
+    return LongTable.of(cells, np.repeat(days, len(cells)), measures, variable)
+
+
+def _names_series(cells: Cells, context: ReadContext) -> bool:
+    """Whether the first column of a wide table holds series, and not places or groups."""
+    first = Dimension.of(cells, 0)
+    is_asked = {x.casefold() for x in first.labels} & {x.casefold() for x in context.options.asked}
+    is_group = first.kind in ("age", "sex") or kind_by_labels(first) != "other"
+    return not (is_asked or is_group or user_meaning(VALUE, context))
 
 
 def columns_titled_by_place(
-    cells: Cells, time_columns: TimeColumns, context: ReadContext
+    cells: Cells, taken: set[int | None], context: ReadContext
 ) -> list[int]:
     """The columns that are titled by places, if the table has that shape."""
-    columns = [n for n, title in enumerate(cells.titles) if n not in time_columns.columns and title]
-    titles = [cells.titles[column] for column in columns]
-    if any(user_meaning(title, context) or meaning_of(title) for title in titles):
+    columns = [n for n, title in enumerate(cells.titles) if n not in taken and title]
+    if any(user_meaning(cells.titles[n], context) or meaning_of(cells.titles[n]) for n in columns):
         return []
+    columns = [column for column in columns if not holds_words(cells, column)]
+    titles = [cells.titles[column] for column in columns]
     countries = [t for t in titles if country_code(t) and (len(t) > 3 or t.isupper())]
-    return columns if 2 * len(countries) > len(titles) else []
+    asked = {name.casefold() for name in context.options.asked}
+    is_asked = len(titles) > 1 and any(title.casefold() in asked for title in titles)
+    are_regions = context.options.places and any(x.matched > 2 for x in nations_of(titles).values())
+    return columns if 2 * len(countries) > len(titles) or is_asked or are_regions else []
 
 
 def from_place_columns(
     cells: Cells, columns: list[int], time_columns: TimeColumns, context: ReadContext
-) -> LongTable:
-    """A wide table: a row per date and a column per place."""
-    options = context.options
+) -> tuple[LongTable, Dimension]:
+    """A wide table: a row per date and a column per place. Also gives each row's place."""
     days = read_days(cells, time_columns, context)
-    places = {column: options.spelling(place_code(cells.titles[column])) for column in columns}
-    context.places_seen.update(places.values())
-    columns = [column for column in columns if options.wants(places[column])]
-    names = list(dict.fromkeys(places[column] for column in columns))
-    place_of_column = [names.index(places[column]) for column in columns]
-    place = np.repeat(place_of_column, len(cells)).astype(int)
-    row_places = RowPlaces(names, place, np.full(len(place), THE_WHOLE))
-    measures = [single_measure(cells, columns, context)] if columns else []
-    return LongTable(
-        source=cells.name,
-        heading=cells.heading,
-        row_places=row_places,
-        days=np.tile(days, len(columns)),
-        lines=np.tile(cells.lines, len(columns)),
-        measures=measures,
+    titles = [cells.titles[column] for column in columns]
+    places = Dimension(
+        "the titles", "region", titles, np.repeat(np.arange(len(titles)), len(cells))
     )
+    if are_countries(titles):
+        places = dataclasses.replace(places, kind="country").relabelled(
+            list(map(place_code, titles))
+        )
+    (context.places_seen if places.kind == "country" else context.region_labels).update(
+        places.labels
+    )
+    variable = _variable_column(cells, VALUE, context)
+    measures = _stacked_measures(cells, columns, variable, context)
+    return LongTable.of(cells, np.tile(days, len(columns)), measures, variable), places
+
+
+def _stacked_measures(
+    cells: Cells, columns: list[int], variable: int | None, context: ReadContext
+) -> list[Measure]:
+    if variable is None:
+        return [single_measure(cells, columns, context)]
+    return measures_by_variable(cells, columns, variable, context)

@@ -10,17 +10,20 @@ import numpy as np
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.messages import file_name, quote_text
-from jaxepi.data.schema.context import ReadContext
+from jaxepi.data.schema.context import PATIENTS, ReadContext
 from jaxepi.data.schema.value_columns import Measure
 from jaxepi.data.vocabulary import (
     COUNT_SERIES,
     CUMULATIVE,
+    FACTS,
     HEADCOUNT_SERIES,
-    MOBILITY_SERIES,
+    KNOWN_SERIES,
     NEW,
     PERCENT,
     VACCINE_COUNTS,
     count_kind_in,
+    is_rate,
+    says_count,
     title_key,
 )
 
@@ -36,6 +39,10 @@ LEAST_FALLS_IF_NEW = 0.25
 MOST_FALLS_IF_TOTAL = 0.05
 LEAST_CHANGES_IF_TOTAL = 30
 DEEP_FALL = 0.6
+LEAST_RISES_IF_TOTAL = 10  # with no fall at all
+OCCUPANCY = ("hospital", "icu")
+# Some publishers mean by these all who were ever admitted.
+PERHAPS_EVER = ("hospitalized", "hospitalised", "intensivecare")
 
 
 def resolve_measures(
@@ -48,16 +55,20 @@ def resolve_measures(
     """The measures with their units applied and kinds known. `runs` are rows in date order."""
     measures = _apply_units(_drop_superseded(measures), source, context)
     measures = [_as_running_total(m, runs, source, context) for m in measures]
+    measures = _true_occupancies(measures, runs, source, context)
     counts = [m for m in measures if m.series in COUNT_SERIES]
-    evidence = {m.title: _evident_kind(m, counts, runs) for m in counts}
+    evidence = {m.title: _evident_kind(m, measures, runs) for m in counts}
     # Columns whose titles do not tell are probably all of one kind.
     untitled = {evidence[m.title] for m in counts if m.kind is None} - {None}
     hint = untitled.pop() if len(untitled) == 1 else None
     hint = hint or count_kind_in(CADENCE.sub(" ", f"{file_name(source)} {heading}"))
-    kinds = {}
+    kinds: dict[str, str | None] = {}
     for measure in counts:
         evident = evidence[measure.title]
         kinds[measure.title] = _decide_count_kind(measure, evident, hint, counts, source, context)
+    for measure in measures:
+        if measure.series not in (*KNOWN_SERIES, *FACTS, "day", "gdp"):
+            kinds[measure.title] = _kind_of_unusual(measure, runs, source, context)
     measures = [dataclasses.replace(m, kind=kinds.get(m.title)) for m in measures]
     return _one_per_series(measures, source, context)
 
@@ -86,14 +97,98 @@ def infer_count_kind(runs: list[Float[np.ndarray, "_day"]]) -> str | None:
     return CUMULATIVE if is_long and falls <= MOST_FALLS_IF_TOTAL * changes else None
 
 
+def _only_rises(measure: Measure, runs: list[Int[np.ndarray, "_run"]], least: int) -> bool:
+    """Whether values rise at least so often, and fall no more than corrections would explain."""
+    each = [measure.values[rows] for rows in runs]
+    steps = np.concatenate([np.diff(run[~np.isnan(run)]) for run in each])
+    return (
+        (steps > 0).sum() >= least
+        and infer_count_kind(each) != NEW
+        and ((steps < 0).sum() <= MOST_FALLS_IF_TOTAL * np.count_nonzero(steps))
+    )
+
+
+def _kind_of_unusual(
+    measure: Measure, runs: list[Int[np.ndarray, "_run"]], source: str, context: ReadContext
+) -> str | None:
+    """A series of the user's own stays as it is, unless it is a count that --counts speaks of."""
+    is_count = says_count(measure.title) or (measure.is_chosen and says_count(measure.series))
+    said, each = count_kind_in(measure.title), [measure.values[rows] for rows in runs]
+    if is_rate(measure.title) or said == NEW:
+        return None
+    if context.options.counts == CUMULATIVE:
+        is_whole = not (measure.values % 1 > 0).any()
+        is_total = (
+            infer_count_kind(each) != NEW
+            if is_count
+            else is_whole and _only_rises(measure, runs, 2)
+        )
+        return CUMULATIVE if is_total else None
+    is_unsaid = is_count and said is None and context.options.counts is None
+    if is_unsaid and infer_count_kind(each) == CUMULATIVE:
+        context.log.warnings.add(
+            f"{file_name(source)}: these hardly ever fall, but were kept as they are; for new "
+            "counts give --counts cumulative",
+            quote_text(measure.title),
+        )
+    return None
+
+
+def _true_occupancies(
+    measures: list[Measure], runs: list[Int[np.ndarray, "_run"]], source: str, context: ReadContext
+) -> list[Measure]:
+    """Patients leave, so numbers that never fall cannot be those in hospital on one day."""
+    kept = []
+    for measure in measures:
+        is_vague = title_key(measure.title) in PERHAPS_EVER
+        rivals = [m for m in measures if m.series == measure.series and m is not measure]
+        if measure.series not in OCCUPANCY:
+            kept.append(measure)
+            continue
+        if is_vague and any(title_key(m.title) not in PERHAPS_EVER for m in rivals):
+            continue
+        is_stated = context.options.counts == CUMULATIVE
+        least = (
+            2
+            if is_stated and is_vague
+            else LEAST_RISES_IF_TOTAL
+            if is_vague
+            else LEAST_CHANGES_IF_TOTAL
+        )
+        if _only_rises(measure, runs, least):
+            is_evident = infer_count_kind([measure.values[rows] for rows in runs]) == CUMULATIVE
+            is_total = not measure.is_chosen and is_vague and (is_evident or is_stated)
+            name, title = f"cumulative_{title_key(measure.title)}", quote_text(measure.title)
+            done = f"It was kept as {name}" if is_total else "It was still taken as those present"
+            context.log.warnings.add(
+                f"{file_name(source)}: {title} hardly ever falls, like a running total and not "
+                f"an occupancy. {done}. If it counts all who were ever admitted, give --counts "
+                f"cumulative and --column {measure.series}_admissions=TITLE."
+            )
+            measure = dataclasses.replace(measure, series=name) if is_total else measure
+        kept.append(measure)
+    return kept
+
+
 def _evident_kind(
-    measure: Measure, counts: list[Measure], runs: list[Int[np.ndarray, "_run"]]
+    measure: Measure, every: list[Measure], runs: list[Int[np.ndarray, "_run"]]
 ) -> str | None:
     # A table that has both the new counts and their total has said which is which.
-    titled = {other.kind for other in counts if other.series == measure.series}
+    titled = {other.kind for other in every if other.series == measure.series}
     if {NEW, CUMULATIVE} <= titled:
         return measure.kind
-    return infer_count_kind([measure.values[rows] for rows in runs])
+    if evident := infer_count_kind([measure.values[rows] for rows in runs]):
+        return evident
+    others = [other for other in every if other is not measure]
+    if any(_are_steps_of(measure, other, runs) for other in others):
+        return NEW
+    return CUMULATIVE if any(_are_steps_of(other, measure, runs) for other in others) else None
+
+
+def _are_steps_of(new: Measure, total: Measure, runs: list[Int[np.ndarray, "_run"]]) -> bool:
+    steps = np.concatenate([np.diff(total.values[rows]) for rows in runs])
+    counts = np.concatenate([new.values[rows[1:]] for rows in runs])
+    return len(np.unique(counts[counts > 0])) > 2 and np.array_equal(steps, counts)
 
 
 def _as_running_total(
@@ -160,7 +255,8 @@ def _decide_count_kind(
     context: ReadContext,
 ) -> str:
     """The title decides if the values agree with it; else --counts, the values, or a hint."""
-    given, where = context.options.counts, f"{source}, column {quote_text(measure.title)}"
+    given = NEW if context.options.counts == PATIENTS else context.options.counts
+    where = f"{source}, column {quote_text(measure.title)}"
     beside = [other for other in counts if other.series == measure.series and other.kind]
     if measure.kind is None and len(beside) == 1:
         is_copy = np.array_equal(measure.values, beside[0].values, equal_nan=True)
@@ -218,6 +314,9 @@ def _one_per_series(measures: list[Measure], source: str, context: ReadContext) 
 
 def is_summable(measure: Measure) -> bool:
     """Whether a measure's regions or groups can be added up."""
-    return measure.series in HEADCOUNT_SERIES or (
-        measure.is_chosen and measure.series not in MOBILITY_SERIES
-    )
+    is_fractional = bool((measure.values % 1 > 0).any())
+    if is_rate(measure.title) and is_fractional:
+        return False
+    if measure.is_chosen or measure.series in KNOWN_SERIES:
+        return measure.series in HEADCOUNT_SERIES or measure.series not in KNOWN_SERIES
+    return measure.series in HEADCOUNT_SERIES or (says_count(measure.title) and not is_fractional)

@@ -4,20 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
 from jaxepi.data.cells import Cells
-from jaxepi.data.messages import file_name, quote_text
-from jaxepi.data.parse.dates import epoch_day, is_date, iso_week_end, parse_date, read_dates
+from jaxepi.data.messages import quote_text
+from jaxepi.data.parse.dates import epoch_day, is_date, month_end, parse_date, read_dates
+from jaxepi.data.parse.weeks import parse_season, parse_week
 from jaxepi.data.schema.context import ReadContext
+from jaxepi.data.schema.dimensions import combine_codes
+from jaxepi.data.schema.week_columns import (
+    WEEK_OPTIONS,
+    is_week_title,
+    numbered_weeks_end,
+    periods_end,
+    says_first_day,
+    years_of_seasons,
+)
 from jaxepi.data.vocabulary import (
     AS_OF_TITLES,
     DATE_TITLES,
     DAY_NUMBER_TITLES,
     DAY_ZERO_DATE,
-    WEEK_START_TITLES,
+    YEAR_TITLES,
     meaning_of,
     title_key,
 )
@@ -26,53 +36,112 @@ if TYPE_CHECKING:
     from jaxtyping import Bool, Int
 
 
+Parsed = TypeVar("Parsed")
+
 FIRST_DAY = int(np.datetime64(DAY_ZERO_DATE, "D").astype(int))
 MOST_DAYS = 50_000
 SUMMARY = re.compile(
     r"(grand )?totals?\b.*|sum(me)?|gesamt|insgesamt|totale|average|mean|all", re.IGNORECASE
 )
 NUMBER = re.compile(r"-?\d+([.,]\d+)?([eE][-+]?\d+)?")
-WEEK_TITLES = ("yearweek", "isoweek", "week")
-YEAR_AND_WEEK = re.compile(r"^(\d{4})[-_/ ]?(\d\d)$")
 SAMPLE_ROWS = 50
 YMD_TITLES = ("year", "month", "day")
-YEAR_WEEK_TITLES = ("year", "week")
+SEASON_TITLES = ("season", "saison", "temporada", "stagione", "fluseason")
 
 
 class TimeColumns(NamedTuple):
     """The columns that date a table's rows: one of dates, several of their parts, or a number."""
 
-    kind: Literal["date", "ymd", "week", "numbered"]
+    kind: Literal["date", "ymd", "month", "week", "yearweek", "numbered"]
     columns: tuple[int, ...]
+    is_chosen: bool = False
+
+
+def find_as_of(cells: Cells, context: ReadContext) -> int | None:
+    """The column that says when each value was published."""
+    chosen = context.options.columns.get("as_of")
+    return cells.find([*([title_key(chosen)] if chosen else []), *AS_OF_TITLES])
 
 
 def find_time_columns(cells: Cells, context: ReadContext) -> TimeColumns | None:
     """The columns that date the rows, or None if there are none.
 
     In order of preference: the one named by --column, a usual title over dates, any column of
-    dates, a year with month and day or with a week, and numbered days or weeks.
+    dates, weeks with their year or season, a year with month and day, and numbered days or weeks.
     """
     top = cells.take(np.arange(min(len(cells), SAMPLE_ROWS)))
-    chosen = context.options.columns.get("date")
-    if chosen and (column := cells.find([title_key(chosen)])) is not None:
-        return TimeColumns("numbered" if _holds_day_numbers(top, column) else "date", (column,))
+    for name in (*WEEK_OPTIONS, "date"):
+        chosen = context.options.columns.get(name)
+        if chosen and (column := cells.find([title_key(chosen)])) is not None:
+            weeks = _as_weeks(
+                top, column, is_known=name != "date" or _passes_december(cells, column)
+            )
+            kind: Literal["date", "numbered"] = (
+                "numbered" if _holds_day_numbers(top, column) else "date"
+            )
+            return (weeks or TimeColumns(kind, (column,)))._replace(is_chosen=True)
+    as_of = find_as_of(cells, context)
     titled = [cells.keys.index(key) for key in DATE_TITLES if key in cells.keys]
-    for column in titled:
-        is_week = cells.keys[column] in WEEK_TITLES and _mostly(top, column, YEAR_AND_WEEK.match)
-        if is_week or _mostly(top, column, parse_date):
-            return TimeColumns("date", (column,))
-    others = (n for n, key in enumerate(cells.keys[:SAMPLE_ROWS]) if key not in AS_OF_TITLES)
-    for column in others:
-        if not meaning_of(cells.titles[column]) and _holds_dates(top, column):
-            return TimeColumns("date", (column,))
+    titled = [column for column in titled if column != as_of]
+    others = [
+        n for n, t in enumerate(cells.titles[:SAMPLE_ROWS]) if n != as_of and not meaning_of(t)
+    ]
+    others = [n for n in others if cells.keys[n] not in SEASON_TITLES]
+    for column in (*titled, *others):
+        weeks = _as_weeks(top, column)
+        if weeks and weeks.kind == "yearweek":
+            return weeks
+        is_dated = (
+            _mostly(top, column, parse_date) if column in titled else _holds_dates(top, column)
+        )
+        if is_dated and (column in titled or not _is_constant_stamp(cells, column, others)):
+            numbered = (_as_weeks(top, n) for n in others if says_first_day(cells.titles[column]))
+            weeks = next((one for one in numbered if one and one.kind == "yearweek"), None)
+            is_weekly = weeks and len(top.factorize(weeks.columns[0])[1]) == len(
+                top.factorize(column)[1]
+            )
+            return weeks if weeks and is_weekly else TimeColumns("date", (column,))
     if set(YMD_TITLES) <= set(cells.keys):
         return TimeColumns("ymd", tuple(map(cells.keys.index, YMD_TITLES)))
-    if set(YEAR_WEEK_TITLES) <= set(cells.keys):
-        return TimeColumns("week", tuple(map(cells.keys.index, YEAR_WEEK_TITLES)))
+    if weeks := next(filter(None, (_as_weeks(top, column) for column in others)), None):
+        return weeks
+    if (year := cells.find(YEAR_TITLES)) is not None and "month" in cells.keys:
+        return TimeColumns("month", (year, cells.keys.index("month")))
     column = cells.find((*DAY_NUMBER_TITLES, "week"))
     if column is not None and _holds_day_numbers(top, column):
         return TimeColumns("numbered", (column,))
     return TimeColumns("date", (titled[0],)) if titled else None
+
+
+def _as_weeks(top: Cells, column: int, *, is_known: bool = False) -> TimeColumns | None:
+    """The column as weeks, with their year in it or beside it. 2020-09 alone may be a month."""
+    is_known = is_known or is_week_title(top.titles[column])
+    if _mostly(top, column, lambda text: parse_week(text, bare=is_known)):
+        return TimeColumns("yearweek", (column,))
+    year = top.find((*YEAR_TITLES, *SEASON_TITLES))
+    if (
+        is_known
+        and year is not None
+        and _mostly(top, column, lambda text: re.fullmatch(r"\d\d?", text))
+    ):
+        return TimeColumns("week", (year, column))
+    return None
+
+
+def _passes_december(cells: Cells, column: int) -> bool:
+    return any(
+        (week := parse_week(text, bare=True)) and week[1] > 12
+        for text in cells.factorize(column)[1]
+    )
+
+
+def _is_constant_stamp(cells: Cells, column: int, others: list[int]) -> bool:
+    """One date on every row is that of the export, if another column can date them."""
+    if len(cells.factorize(column)[1]) > 1:
+        return False
+    top = cells.take(np.arange(min(len(cells), SAMPLE_ROWS)))
+    later = (n for n in others if n != column and len(cells.factorize(n)[1]) > 1)
+    return any(_holds_dates(top, n) or _as_weeks(top, n) for n in later)
 
 
 def is_summary_row(cells: Cells, time_columns: TimeColumns) -> Bool[np.ndarray, "row"]:
@@ -88,33 +157,51 @@ def read_days(
     cells: Cells, time_columns: TimeColumns, context: ReadContext
 ) -> Int[np.ndarray, "row"]:
     """Days since 1970 on which each row's period ends."""
+    first, last = time_columns.columns[0], time_columns.columns[-1]
     if time_columns.kind == "date":
-        days = read_date_column(cells, time_columns.columns[0], context)
-        if cells.keys[time_columns.columns[0]] in WEEK_START_TITLES:
-            context.log.notes.add("Weeks were dated by their last day in", file_name(cells.name))
-            days = days + 6
-        return days
-    numbers = [_whole_numbers(cells, column) for column in time_columns.columns]
-    if time_columns.kind == "numbered":
-        days_each = 7 if cells.keys[time_columns.columns[0]] == "week" else 1
-        return np.asarray(FIRST_DAY + numbers[0] * days_each)
-    to_day = epoch_day if time_columns.kind == "ymd" else iso_week_end
-    columns = [column.tolist() for column in numbers]
-    found = [to_day(*parts) for parts in zip(*columns, strict=True)]
-    if None in found:
-        raise cells.error(
-            found.index(None), time_columns.columns[-1], "makes no date. Correct the row."
-        )
+        return periods_end(cells, first, read_date_column(cells, first, context), context)
+    if time_columns.kind == "yearweek":
+        codes, weeks = _parsed(cells, first, lambda text: parse_week(text, bare=True), "2021-W09")
+        return numbered_weeks_end(cells, first, weeks, codes, context)
     if time_columns.kind == "week":
-        context.log.notes.add("Weeks were taken as ISO weeks in", file_name(cells.name))
+        numbers = _whole_numbers(cells, last)
+        years = _years_of_weeks(cells, first, numbers, context)
+        codes, firsts = combine_codes([years, numbers])
+        weeks = list(zip(years[firsts].tolist(), numbers[firsts].tolist(), strict=True))
+        return numbered_weeks_end(cells, last, weeks, codes, context)
+    parts = [_whole_numbers(cells, column) for column in time_columns.columns]
+    if time_columns.kind == "numbered":
+        return np.asarray(FIRST_DAY + parts[0] * (7 if cells.keys[first] == "week" else 1))
+    to_day: Callable[..., int | None] = epoch_day if time_columns.kind == "ymd" else month_end
+    found = [to_day(*row) for row in zip(*(part.tolist() for part in parts), strict=True)]
+    if None in found:
+        raise cells.error(found.index(None), last, "makes no date. Correct the row.")
     return np.array(found, int)
+
+
+def _years_of_weeks(
+    cells: Cells, column: int, weeks: Int[np.ndarray, "row"], context: ReadContext
+) -> Int[np.ndarray, "row"]:
+    if not _mostly(cells, column, parse_season):
+        return _whole_numbers(cells, column)
+    codes, seasons = _parsed(cells, column, parse_season, "2019-20")
+    return years_of_seasons(cells, np.array(seasons).take(codes), weeks, context)
+
+
+def _parsed(
+    cells: Cells, column: int, parse: Callable[[str], Parsed | None], example: str
+) -> tuple[Int[np.ndarray, "row"], list[Parsed]]:
+    codes, texts = cells.factorize(column)
+    found = [parse(text) for text in texts]
+    if None in found:
+        row = int((codes == found.index(None)).argmax())
+        raise cells.error(row, column, f"is not a date. Write it like {example}.")
+    return codes, [one for one in found if one is not None]
 
 
 def read_date_column(cells: Cells, column: int, context: ReadContext) -> Int[np.ndarray, "row"]:
     """Days since 1970 from one column of dates."""
     codes, texts = cells.factorize(column)
-    if cells.keys[column] in WEEK_TITLES:
-        texts = [YEAR_AND_WEEK.sub(r"\1-W\2", text) for text in texts]
 
     def locate(position: int) -> str:
         line = cells.lines[(codes == position).argmax()]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import file_name, quote_text
+from jaxepi.data.parse.age_bands import age_band
 from jaxepi.data.parse.numbers import NumberReader
 from jaxepi.data.schema.context import ReadContext
 from jaxepi.data.vocabulary import (
@@ -25,6 +27,8 @@ from jaxepi.data.vocabulary import (
     ColumnMeaning,
     count_kind_in,
     meaning_of,
+    meaning_of_target,
+    says_count,
     series_in,
     snake_case,
     title_key,
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
     from jaxtyping import Float
 
 
-RESERVED = ("country", "date", "day")
+RESERVED = ("country", "date", "day", "as_of", "iso_week", "mmwr_week")
 # Publishers' files carry dozens of derived columns, of which only the usual series are kept.
 PUBLISHERS_TITLES = (
     {"newcasessmoothed", "totalcasespermillion"},
@@ -81,6 +85,9 @@ def user_meaning(title: str, context: ReadContext) -> ColumnMeaning | None:
 def custom_series_name(title: str) -> str | None:
     """The name under which an unusual column is kept. One letter keeps its case, as in S, I, R."""
     name = title if len(title) == 1 and title.isalpha() else snake_case(title)
+    by_age = re.fullmatch(r"([a-z_]+?)_([A-Za-z]{0,2}[<>=≥\[]*\d.*)", title)
+    if by_age and says_count(by_age[1]) and age_band(by_age[2]):
+        return title  # as jaxepi writes it: deaths_80+
     key = title_key(title)
     is_label = NEVER_SERIES.fullmatch(key) or key in PLACE_TITLES
     return None if is_label or name in RESERVED else name
@@ -136,7 +143,10 @@ def measures_by_variable(
     """A measure for each name in the `variable` column, blank on the rows of the others."""
     codes, titles = cells.factorize(variable)
     chosen = [user_meaning(title, context) for title in titles]
-    meanings = [given or meaning_of(t) for given, t in zip(chosen, titles, strict=True)]
+    meanings = [
+        given or meaning_of(t) or meaning_of_target(t)
+        for given, t in zip(chosen, titles, strict=True)
+    ]
     whole = all(meaning and meaning.series in HEADCOUNT_SERIES for meaning in meanings)
     values = _read_stacked(cells, columns, whole, context)
     codes = np.tile(codes, len(columns))
@@ -229,4 +239,5 @@ def _read_stacked(
 
 def _kind_in_title(title: str) -> str | None:
     usual = meaning_of(title)
-    return usual.counts if usual else count_kind_in(title)
+    # A bare "Total" is that of the other columns, not of the days so far.
+    return usual.counts if usual else None if title_key(title) == "total" else count_kind_in(title)

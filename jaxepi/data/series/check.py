@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 import pandas as pd
 
-from jaxepi.data.messages import format_list
+from jaxepi.data.messages import file_name, format_list
 from jaxepi.data.parse.places import place_name
 from jaxepi.data.series.dataset import Dataset
 from jaxepi.data.series.periods import WEEK, count_periods
@@ -48,7 +48,8 @@ def check_data(dataset: Dataset) -> pd.DataFrame:
         series = dataset.series(place)
         for name in series:
             if name != "day":
-                rows.append(_describe_series(place, str(name), series[name].dropna()))
+                is_count = name in COUNT_SERIES or name in dataset._counts
+                rows.append(_describe_series(place, str(name), series[name].dropna(), is_count))
     for place, gdp in sorted(dataset._gdp.items()):
         row = _SeriesCheck(
             country=place,
@@ -65,7 +66,12 @@ def check_data(dataset: Dataset) -> pd.DataFrame:
 
 
 def format_check(checked: pd.DataFrame, dataset: Dataset) -> str:
-    """The check as text: a paragraph for each place."""
+    """The check as text: how each table was read, and then a paragraph for each place."""
+    readings = [
+        "\n".join([f"How {file_name(source)} was read", *(f"  {line}" for line in said)])
+        for source, said in dataset._readings.items()
+        if said
+    ]
     lines: dict[str, list[str]] = {}
     for row in checked.itertuples():
         total = "" if np.isnan(row.total) else f", {row.total:,.0f} in all"
@@ -79,16 +85,18 @@ def format_check(checked: pd.DataFrame, dataset: Dataset) -> str:
         lines.setdefault(place, []).append(f"  ages: {len(ages)} groups")
     for place, factors in dataset._fatality_factors.items():
         lines.setdefault(place, []).append(f"  fatality factor: {len(factors)} rows")
-    return "\n\n".join("\n".join([_heading(place), *lines[place]]) for place in sorted(lines))
+    places = ["\n".join([_heading(place, dataset), *lines[place]]) for place in sorted(lines)]
+    return "\n\n".join(readings + places)
 
 
-def _heading(place: str) -> str:
-    return place if place_name(place) == place else f"{place} ({place_name(place)})"
+def _heading(place: str, dataset: Dataset) -> str:
+    is_plain = place_name(place) == place or place in dataset._regions
+    return place if is_plain else f"{place} ({place_name(place)})"
 
 
-def _describe_series(place: str, name: str, values: pd.Series) -> _SeriesCheck:
+def _describe_series(place: str, name: str, values: pd.Series, is_count: bool) -> _SeriesCheck:
     days = values.index.to_numpy("datetime64[D]")
-    if name in COUNT_SERIES and len(periods := count_periods(values)):
+    if is_count and len(periods := count_periods(values)):
         starts, ends = (periods[edge].to_numpy("datetime64[D]") for edge in ("start", "end"))
         lengths = (ends - starts).astype(int) + 1
         findings = [
@@ -111,7 +119,7 @@ def _describe_series(place: str, name: str, values: pd.Series) -> _SeriesCheck:
         last=values.index[-1],
         reports=len(values),
         cadence=_cadence(lengths),
-        total=values.sum() if name in COUNT_SERIES else np.nan,
+        total=values.sum() if is_count else np.nan,
         findings=findings,
     )
 

@@ -54,11 +54,23 @@ class Dataset:
     _openings: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)
     # By place and series, the file's own new counts on days when its running total overruled them.
     _overruled: dict[tuple[str, str], pd.Series] = dataclasses.field(default_factory=dict)
+    # Places that are no countries, though their names or codes are some country's too.
+    _regions: frozenset[str] = frozenset()
+    # The series that are known to be new counts, beside the standard ones.
+    _counts: frozenset[str] = frozenset()
+    # By table, its columns' roles and what was summed or left out.
+    _readings: dict[str, tuple[str, ...]] = dataclasses.field(default_factory=dict)
 
     @property
     def countries(self) -> list[str]:
         """The places that have dated series, sorted: two-letter ISO codes for countries."""
         return sorted(self._rows)
+
+    def label(self, place: str) -> str:
+        """What `table` calls a place. Germany is DE, unless DE is Delaware here."""
+        own = [name for name in self._regions if name.casefold() == place.casefold()]
+        code = place_code(place)
+        return own[0] if own else place if code in self._regions or place in self._rows else code
 
     def check_covers(self, country: str) -> None:
         """Raise `InputError` unless this code is one of `countries`.
@@ -106,7 +118,7 @@ class Dataset:
         `name` is population, gdp_per_capita, latitude, contracted_people, gdp_per_mobility or
         growth_revision.
         """
-        code = place_code(country)
+        code = self.label(country)
         if name not in self.facts.columns or code not in self.facts.index:
             return None
         value = float(self.facts.at[code, name])
@@ -143,11 +155,11 @@ class Dataset:
 
     def only(self, countries: Sequence[str]) -> Dataset:
         """A copy whose `table` has only these places. Facts, ages and GDP are all kept."""
-        rows = self.table["country"].isin([*countries, *map(place_code, countries)])
+        rows = self.table["country"].isin(list(map(self.label, countries)))
         return dataclasses.replace(self, table=self.table[rows].reset_index(drop=True))
 
     def _code(self, country: str) -> str:
-        code = country if country in self._rows else place_code(country)
+        code = self.label(country)
         if code not in self._rows:
             raise unknown_name("place in the data", country, self.countries)
         return code

@@ -14,7 +14,8 @@ from jaxepi.data.cells import Cells
 from jaxepi.data.messages import NotDataError, file_name
 from jaxepi.data.parse.dates import iso_date
 from jaxepi.data.parse.numbers import NumberReader
-from jaxepi.data.schema.breakdowns import WHOLE, RowPlaces, rows_by_code
+from jaxepi.data.schema.breakdowns import RowPlaces
+from jaxepi.data.schema.dimensions import BLANK, WHOLE, rows_by_code
 from jaxepi.data.schema.time_columns import read_date_column
 from jaxepi.data.schema.value_columns import column_measures
 from jaxepi.data.series.records import Collector, FactRecord
@@ -93,7 +94,9 @@ def read_ages(cells: Cells, row_places: RowPlaces, collector: Collector) -> None
     """People by age, under a title such as `population`, or under years as the UN gives them."""
     age = cells.find(AGE_TITLES) or 0
     column, is_un = _people_column(cells, collector)
-    of_an_age = ~cells.matches(age, lambda text: text and WHOLE.fullmatch(text))
+    of_an_age = ~cells.matches(
+        age, lambda text: text and (WHOLE.fullmatch(text) or BLANK.fullmatch(text))
+    )
     cells, row_places = cells.take(of_an_age), row_places.take(of_an_age)
     numbers = NumberReader(
         cells, collector.options.decimal or ("." if is_un else None), collector.log

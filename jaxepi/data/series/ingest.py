@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import re
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,24 +13,14 @@ from jaxepi.data.formats.dialect import NUMERAL
 from jaxepi.data.messages import NotDataError, file_name, format_list, quote_text
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
-from jaxepi.data.schema.breakdowns import RowPlaces
-from jaxepi.data.schema.layouts import (
-    LongTable,
-    columns_titled_by_place,
-    date_columns,
-    from_date_columns,
-    from_long_layout,
-    from_place_columns,
-)
+from jaxepi.data.schema.breakdowns import Breakdown, RowPlaces
+from jaxepi.data.schema.dimensions import Dimension
+from jaxepi.data.schema.layouts import date_columns
 from jaxepi.data.schema.place_columns import PlaceColumns
-from jaxepi.data.schema.time_columns import (
-    TimeColumns,
-    find_time_columns,
-    is_summary_row,
-    read_date_column,
-)
+from jaxepi.data.schema.placing import Placing
+from jaxepi.data.schema.time_columns import TimeColumns, find_time_columns, is_summary_row
 from jaxepi.data.schema.value_columns import user_meaning
-from jaxepi.data.series.aggregate import collect_series
+from jaxepi.data.series.dated import read_dated_table
 from jaxepi.data.series.facts import (
     read_ages,
     read_facts,
@@ -40,11 +29,7 @@ from jaxepi.data.series.facts import (
     select_latest_year,
 )
 from jaxepi.data.series.records import Collector, FactRecord
-from jaxepi.data.vocabulary import AGE_TITLES, AS_OF_TITLES, FACTOR_TITLES, FACTS, meaning_of
-
-if TYPE_CHECKING:
-    from jaxtyping import Int
-
+from jaxepi.data.vocabulary import AGE_TITLES, FACTOR_TITLES, FACTS, meaning_of
 
 OTHER_TABLES = {
     "forecasts, not observations": {"quantile", "outputtype"},
@@ -68,8 +53,9 @@ def ingest_table(table: LazyTable, collector: Collector) -> None:
     _check_has_titles(header)
     place_columns = PlaceColumns(header, collector)
     cells = _drop_units_row(table.read(place_columns.keep), collector)
+    place_columns.finish()
     if not len(cells):
-        if collector.options.places:
+        if collector.options.places or collector.options.where:
             return
         raise NotDataError(f"{table.name}: there are no rows for whole places under the titles.")
     is_wide = len(date_columns(header)) > 1 and "date" not in header.keys
@@ -78,8 +64,7 @@ def ingest_table(table: LazyTable, collector: Collector) -> None:
         cells = _drop_summary_rows(cells, time_columns, collector)
         _ingest_time_series(cells, time_columns, place_columns, collector)
     elif date_columns(header):
-        cells, row_places = _assign_places(cells, place_columns)
-        collect_series(from_date_columns(cells, row_places, place_columns, collector), collector)
+        read_dated_table(cells, None, place_columns, collector)
     else:
         _ingest_facts(cells, place_columns, collector)
 
@@ -120,7 +105,13 @@ def _drop_units_row(cells: Cells, collector: Collector) -> Cells:
 
 def _assign_places(cells: Cells, place_columns: PlaceColumns) -> tuple[Cells, RowPlaces]:
     """The rows that belong to a wanted place, and the place of each."""
-    rows, row_places = place_columns.locate(cells)
+    places = Placing(
+        place_columns, place_columns.dimensions(cells), [], len(cells), may_assume=False
+    )
+    groups = [Dimension.of(cells, column) for column in place_columns.groups]
+    undated, no_counts = np.zeros(len(cells), int), np.zeros((0, len(cells)))
+    breakdown = Breakdown(cells.name, undated, no_counts, groups, place_columns.context)
+    rows, row_places = breakdown.select(places.places())
     if not np.array_equal(rows, np.arange(len(cells))):
         cells = cells.take(rows)
     return cells, row_places
@@ -136,48 +127,26 @@ def _drop_summary_rows(cells: Cells, time_columns: TimeColumns, collector: Colle
 def _ingest_time_series(
     cells: Cells, time_columns: TimeColumns, place_columns: PlaceColumns, collector: Collector
 ) -> None:
-    """A table with a row for each date: a column per place, the OECD's GDP, or a long table."""
-    if place_columns.name is None:
-        columns = columns_titled_by_place(cells, time_columns, collector)
-        if columns:
-            collect_series(from_place_columns(cells, columns, time_columns, collector), collector)
-            return
-    cells, row_places = _assign_places(cells, place_columns)
+    """A table with a row for each date, of which the OECD's and the BIS author's are special."""
     if not len(cells):
         return
     if set(cells.keys) >= OECD_TITLES and "QGDP" in cells.texts(cells.find(["indicator"]) or 0):
-        read_oecd_gdp(cells, row_places, collector)
+        read_oecd_gdp(*_assign_places(cells, place_columns), collector)
         return
     if set(cells.keys) >= BIS_RUN_TITLES:
-        _collect_bis_population(cells, row_places, collector)
-    as_of = cells.find(AS_OF_TITLES)
-    key_columns = {*place_columns.columns, *time_columns.columns, as_of}
-    rows = from_long_layout(cells, row_places, time_columns, key_columns, collector)
-    if as_of is not None:
-        rows = _latest_vintage(rows, read_date_column(cells, as_of, collector), collector)
-    collect_series(rows, collector)
+        _collect_bis_population(*_assign_places(cells, place_columns), collector)
+    read_dated_table(cells, time_columns, place_columns, collector)
 
 
 def _collect_bis_population(cells: Cells, row_places: RowPlaces, collector: Collector) -> None:
     """The author's files give the susceptibles both in people and as a share."""
+    if not len(cells):
+        return
     numbers = NumberReader(cells, collector.options.decimal, collector.log)
     people, share = (numbers.read(cells.keys.index(key))[0] for key in ("s", "sn"))
     if people > 0 and share > 0:
         population = FactRecord(cells.name, round(people / share))
         collector.add_fact(row_places.places[0], "population", population)
-
-
-def _latest_vintage(
-    rows: LongTable, known_on: Int[np.ndarray, "row"], collector: Collector
-) -> LongTable:
-    """Of a log of revisions, each value as it was last known by --until."""
-    keys = (rows.days, rows.row_places.part, rows.row_places.place)
-    order = np.lexsort((known_on, *keys))
-    if collector.options.last_day is not None:
-        order = order[known_on[order] <= collector.options.last_day]
-    is_last = np.r_[np.any([np.diff(key[order]) != 0 for key in keys], axis=0), True]
-    collector.log.notes.add("Of revised values, the last known was used in", file_name(rows.source))
-    return rows.take(order[is_last[: len(order)]])
 
 
 def _ingest_facts(cells: Cells, place_columns: PlaceColumns, collector: Collector) -> None:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import itertools
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from jaxepi.data.messages import MessageLog, file_name
+from jaxepi.data.messages import MessageLog, file_name, format_list
 from jaxepi.data.parse.dates import iso_date
+from jaxepi.data.parse.places import country_code
 from jaxepi.data.series.dataset import Dataset
 from jaxepi.data.series.facts import collect_gdp
 from jaxepi.data.series.overlaps import choose_facts, choose_series
@@ -28,6 +29,8 @@ if TYPE_CHECKING:
     from jaxtyping import Float, Int
 
 
+Record = TypeVar("Record", SeriesRecord, FactRecord)
+
 SHORTEST_QUARTER = 85
 
 
@@ -40,6 +43,7 @@ class _Column(NamedTuple):
 
 def merge_records(collector: Collector, checksums: dict[str, str]) -> Dataset:
     """The dataset of all that was collected, with running totals turned into new counts."""
+    regions = _tell_regions_from_countries(collector)
     _move_quarterly_gdp(collector)
     _join_sexes(collector)
     _add_population_from_ages(collector)
@@ -76,11 +80,53 @@ def merge_records(collector: Collector, checksums: dict[str, str]) -> Dataset:
         _gdp=by_name.get("gdp", {}),
         _openings=openings,
         _overruled=overruled,
+        _regions=frozenset(regions),
+        _counts=frozenset(collector.counts),
+        _readings={name: said.sentences() for name, said in collector.log.tables.items()},
     )
     last_day = collector.options.last_day
     if last_day is None or "gdp" not in by_name:
         return dataset
     return dataset.until(iso_date(last_day))  # drops a quarter that had not ended
+
+
+def _tell_regions_from_countries(collector: Collector) -> set[str]:
+    """Delaware's DE is never joined with Germany's. Returns the places that are regions."""
+    regions = set()
+    for place in {place for _, place in collector.regions if country_code(place)}:
+        own = {source for source, region in collector.regions if region == place}
+        series = [r for (p, _), found in collector.records.items() if p == place for r in found]
+        has_country = any(record.source not in own for record in series)
+        regions |= set() if has_country else {place}
+        renamed = f"{place} (region)"
+        other_name = renamed if has_country and not collector.options.places else None
+        _keep_one_kind(collector.records, place, own, not has_country, other_name)
+        _keep_one_kind(collector.facts, place, own, not has_country, other_name)
+        if has_country:
+            done = "left out" if collector.options.places else f"named {renamed}"
+            sources = format_list(sorted(map(file_name, own)))
+            collector.log.warnings.add(
+                f"{place} is a country too, so the region in {sources} was {done}."
+            )
+    for source, country in collector.assumed.items():
+        messages = collector.log.warnings if len(collector.log.tables) > 1 else collector.log.notes
+        messages.add(f"Only --country says that these are the regions of {country}", source)
+    return regions
+
+
+def _keep_one_kind(
+    by_key: dict[tuple[str, str], list[Record]],
+    place: str,
+    regional: set[str],
+    keeps_region: bool,
+    other_name: str | None,
+) -> None:
+    """Keeps the records from the `regional` sources, or the rest. The others may get a new name."""
+    for key in [key for key in by_key if key[0] == place]:
+        for record in by_key.pop(key):
+            name = place if (record.source in regional) == keeps_region else other_name
+            if name:
+                by_key.setdefault((name, key[1]), []).append(record)
 
 
 def _move_quarterly_gdp(collector: Collector) -> None:

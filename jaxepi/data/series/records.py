@@ -58,13 +58,19 @@ class Collector(ReadContext):
         default_factory=lambda: defaultdict(list)
     )
 
+    counts: set[str] = dataclasses.field(default_factory=set)
+    """The series that are new counts, by group too."""
+
     def add_fact(self, place: str, name: str, fact: FactRecord) -> None:
         self.facts[place, name].append(fact)
 
     def add_dataset(self, source: str, dataset: Dataset) -> None:
         """Take in what an earlier read found."""
         self.places_seen.update(dataset.countries, dataset.facts.index)
-        for place in filter(self.options.wants, dataset.countries):
+        self.regions.update((source, place) for place in dataset._regions)
+        self.counts.update(dataset._counts)
+        wanted = {dataset.label(name) for name in self.options.asked} or dataset.countries
+        for place in (place for place in dataset.countries if place in wanted):
             for series, column in dataset.series(place).items():
                 opening = dataset._openings.get(place, {}).get(str(series))
                 self._add_series(place, str(series), source, column.dropna(), opening)

@@ -25,7 +25,10 @@ from jaxepi.data.formats.tables import (
 )
 from jaxepi.data.messages import MessageLog
 from jaxepi.data.parse.places import country_in_file_name, place_code
+from jaxepi.data.parse.subdivisions import are_countries
+from jaxepi.data.reader import read_data
 from jaxepi.data.schema.context import check_column_options
+from jaxepi.data.schema.dimensions import kind_by_title
 from jaxepi.data.schema.measures import infer_count_kind
 from jaxepi.data.series.dataset import Dataset, as_date
 from jaxepi.data.vocabulary import (
@@ -35,8 +38,10 @@ from jaxepi.data.vocabulary import (
     DATE_TITLES,
     FACTS,
     PLACE_TITLES,
+    TARGET_TITLES,
     UNNAMED,
     VALUE_TITLES,
+    VARIABLE_TITLES,
     count_kind_in,
     meaning_of,
     series_in,
@@ -136,15 +141,15 @@ def _read_revisions(source: _VintageSource, reading: Mapping[str, Any]) -> pd.Da
 
     asked = check_column_options(reading.get("columns") or {})
     chosen = {meaning: find([title_key(title)]) for meaning, title in asked.items()}
-    as_of = find(AS_OF_TITLES)
+    as_of = chosen.pop("as_of", None) or find(AS_OF_TITLES)
     date = chosen.pop("date", None) or find(DATE_TITLES)
     place = chosen.pop("country", None) or find(("location", *PLACE_TITLES))
+    if as_of is not None and not _is_plain(table, [as_of, date, place], reading):
+        return _read_each_version(table, as_of, name, reading)
     if as_of is None or date is None:
         raise InputError(f"{name} needs two columns of dates, titled 'as_of' and 'date'.")
     places = (
-        _only_place(name, reading.get("country"))
-        if place is None
-        else map_distinct(table[place], place_code)
+        _only_place(name, reading.get("country")) if place is None else _place_labels(table[place])
     )
     rows = pd.DataFrame(
         {
@@ -161,6 +166,44 @@ def _read_revisions(source: _VintageSource, reading: Mapping[str, Any]) -> pd.Da
         )
         parts.append(part.assign(cumulative=cumulative))
     return pd.concat(parts)
+
+
+def _is_plain(table: pd.DataFrame, key: list[Hashable | None], reading: Mapping[str, Any]) -> bool:
+    """Whether a log has nothing but the date of publication, the date and a place for its key."""
+    titles = [str(title) for title in table if title not in key]
+    has_labels = any(kind_by_title(title) and table[title].nunique() > 1 for title in titles)
+    has_target = any(title_key(title) in (*VARIABLE_TITLES, *TARGET_TITLES) for title in titles)
+    if key[1] is None or reading.get("where") or has_labels or has_target:
+        return False
+    words = [title for title in titles if table[title].dtype.kind not in "fiu"]
+    known = [title for title in key if title is not None]
+    return not words or table.duplicated(known).sum() == table.duplicated([*known, *words]).sum()
+
+
+def _read_each_version(
+    table: pd.DataFrame, as_of: Hashable, name: str, reading: Mapping[str, Any]
+) -> pd.DataFrame:
+    """The slow way: the general reader on what was known at each date of publication."""
+    published = require_dates(table[as_of], name)
+    options = {option: value for option, value in reading.items() if option != "until"}
+    versions = []
+    for date in sorted(published.unique(), reverse=True):
+        known = table[published <= date]
+        known.attrs["name"] = name
+        try:
+            dataset = read_data(known, **options)
+        except InputError:
+            if not versions:
+                raise
+            break  # nothing that was asked for had been published yet
+        long = dataset.table.melt(["country", "date"], var_name="series").dropna()
+        versions.append(long.assign(as_of=date, cumulative=False))
+    return pd.concat(versions)
+
+
+def _place_labels(places: pd.Series) -> pd.Series:
+    is_national = are_countries([str(name) for name in places.unique()])
+    return map_distinct(places, place_code if is_national else str)
 
 
 def _only_place(name: str, countries: str | Sequence[str] | None) -> str:

@@ -1,7 +1,7 @@
 """What the user wants estimated, and the way from that and a study to each case's problem."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,8 +19,8 @@ from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns, Output
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.records import Record, jsonable, read_json
-from jaxepi.data.vocabulary import COUNT_SERIES
-from jaxepi.inference.likelihood.observation import Match, resolve_observations
+from jaxepi.data.vocabulary import COUNT_SERIES, snake_case
+from jaxepi.inference.likelihood.observation import Match, Observation, resolve_observations
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import (
     WEEKDAYS,
@@ -35,6 +35,7 @@ from jaxepi.inference.likelihood.space import (
     make_free_parameter,
     weeks_in,
 )
+from jaxepi.models.groups import group_labels
 from jaxepi.studies.config import FIT_RECORD
 from jaxepi.studies.result import Result
 from jaxepi.studies.study import Study
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from numpyro.distributions import Distribution
 
 USUAL_DRIFT = 0.1
+LEAST_SHARE_IN_GROUPS = 0.95
 Free: TypeAlias = str | Sequence[str]
 """Names of parameters, or of entries such as `fatality[old]`."""
 Drift: TypeAlias = Free | Mapping[str, float | None]
@@ -127,6 +129,9 @@ def build_problems(
     problems = []
     for case, matched in found:
         problem = build_problem(case.baseline, matched, spec, days, prior_strength)
+        case = dataclasses.replace(
+            case, warnings=(*case.warnings, *unallocated_doubts(case, matched))
+        )
         problems.append(CaseProblem(with_remarks(case, spec), problem))
     return problems, unusable
 
@@ -162,15 +167,16 @@ def match_series(
     case: Case, match: Match | None, columns: Columns[np.ndarray]
 ) -> list[MatchedSeries]:
     """The case's series to match. Of the model's default ones, those that the data have."""
-    wanted = resolve_observations(match, case.baseline.defaults().match)
     observed = pd.DataFrame() if case.observed is None else case.observed
+    wanted = _wanted_series(case.baseline, observed, match)
     found, missing = [], []
     for name, observation in wanted.items():
+        if observation.output is None and name not in columns:
+            observation = dataclasses.replace(observation, output=_spelt_as(name, columns))
         output = columns.describe(observation.output or name)
         is_count = output.count or (output == Output() and name in COUNT_SERIES)
-        periods = (
-            report_periods(observed[name], case.baseline, is_count) if name in observed else ()
-        )
+        series = observed.get(_spelt_as(name, observed.columns))
+        periods = () if series is None else report_periods(series, case.baseline, is_count)
         if len(periods):
             completed = observation.completed(name, is_count)
             found.append(MatchedSeries(name, completed, is_count, periods))
@@ -183,6 +189,49 @@ def match_series(
             "Check --data, --match and the dates."
         )
     return found
+
+
+def _wanted_series(
+    model: Model, observed: pd.DataFrame, match: Match | None
+) -> dict[str, Observation]:
+    """By default a series by group replaces its total, whose reports are the same people again."""
+    usual, by_group = dict(model.defaults().match), {}
+    chosen = dict(usual)
+    for series, labels in group_labels(model).items():
+        settings = usual.get(series)
+        if settings is None:
+            continue
+        output = settings.get("output", series)
+        own = {f"{series}_{x}": {**settings, "output": f"{output}_{x}"} for x in labels}
+        present = {name: one for name, one in own.items() if name in observed}
+        by_group |= own
+        if len(present) == len(own) or (present and series not in observed):
+            del chosen[series]
+            chosen |= present
+    return resolve_observations(match, chosen if match is None else usual | by_group)
+
+
+def _spelt_as(name: str, known: Iterable[str]) -> str:
+    """`name` as it is among the `known`, but for case and punctuation."""
+    names = list(known)
+    alike = [other for other in names if snake_case(other) == snake_case(name)]
+    return alike[0] if len(alike) == 1 and name not in names else name
+
+
+def unallocated_doubts(case: Case, matched: Sequence[MatchedSeries]) -> list[str]:
+    """Where the groups that are fitted leave out part of the total, as those of unknown age."""
+    observed, names, doubts = case.observed, {series.name for series in matched}, []
+    for series, labels in group_labels(case.baseline).items() if observed is not None else ():
+        groups = [f"{series}_{label}" for label in labels]
+        if observed is not None and series in observed and names >= set(groups) <= set(observed):
+            rows = observed[[series, *groups]].dropna()
+            share = rows[groups].sum(axis=None) / max(rows[series].sum(), 1e-300)
+            if len(rows) and rows[series].sum() > 0 and share < LEAST_SHARE_IN_GROUPS:
+                doubts.append(
+                    f"The groups hold only {share:.0%} of all {series}, so a fit to them is too "
+                    f"low. To fit the total in their place, give --match {series}."
+                )
+    return doubts
 
 
 def days_to_last_report(matched: Sequence[MatchedSeries]) -> int:
