@@ -216,13 +216,18 @@ def _find_sums(
         kept = parts if is_independent else []
         for position, code in enumerate([] if is_independent else parts):
             smaller = table[:, [parts.index(other) for other in kept]]
-            members = _summands(table[:, position], smaller) if _may_be_sum(dimension, code) else 0
-            if members == len(kept) > 0 and code == parts[-1] and not found.wholes:
-                found.wholes.add(code)
-            elif members:
-                found.overlapping.add(code)
-            else:
+            members, luck = _summands(table[:, position], smaller)
+            if not (_may_be_sum(dimension, code) and luck < SUSPICION):
                 kept.append(code)
+            elif luck >= PROOF:
+                kept.append(code)
+                label = quote_text(dimension.labels[code])
+                found.open_because = f"{label} may be the total of some others"
+                found.suggestion = code
+            elif members == len(kept) and code == parts[-1] and not found.wholes:
+                found.wholes.add(code)
+            else:
+                found.overlapping.add(code)
     if not (found.wholes or vouched) and len(kept) > 2 and _may_be_sum(dimension, kept[-1]):
         _judge_largest(dimension, kept[-1], kept[:-1], counts, found)
 
@@ -244,13 +249,16 @@ def _may_be_sum(dimension: Dimension, code: int) -> bool:
     return not (is_a_sex or UNKNOWN.fullmatch(label))
 
 
-def _summands(target: Float[np.ndarray, "cell"], others: Float[np.ndarray, "cell label"]) -> int:
-    """How many of the other columns, two or more, provably add up to `target`; or 0."""
+def _summands(
+    target: Float[np.ndarray, "cell"], others: Float[np.ndarray, "cell label"]
+) -> tuple[int, float]:
+    """How many of the other columns, two or more, add up to `target`; and the chance that some
+    would by luck."""
     known = ~np.isnan(target)
     target, others = target[known], np.nan_to_num(others[known])
     count = others.shape[1]
     if count < 2 or not len(target):
-        return 0
+        return 0, 1.0
     if count <= MOST_BY_TRIAL:
         subsets = np.arange(2**count)[:, None] >> np.arange(count) & 1
         subsets = subsets[np.isclose(subsets @ others.sum(axis=0), target.sum(), rtol=1e-9)]
@@ -260,13 +268,14 @@ def _summands(target: Float[np.ndarray, "cell"], others: Float[np.ndarray, "cell
     for subset in subsets[::-1][:100]:
         if subset.sum() > 1 and np.allclose(others @ subset, target, rtol=1e-9, atol=1e-9):
             tries = 1 if subset.all() else 2 ** min(count, 40)
-            return int(subset.sum()) if _luck(target) * tries < PROOF else 0
-    return 0
+            return int(subset.sum()), tries * _luck(target, others * subset)
+    return 0, 1.0
 
 
-def _luck(counts: Float[np.ndarray, "cell"]) -> float:
-    """The chance that two Poisson series agree: the product of 1/√(4πn) over distinct counts n."""
-    distinct = np.unique(counts[counts > 0])
+def _luck(counts: Float[np.ndarray, "cell"], *parts: Float[np.ndarray, "cell label"]) -> float:
+    """The chance that two Poisson series agree: the product of 1/√(4πn) over the counts n. Cells
+    that repeat, in their parts too, count once."""
+    distinct = np.unique(np.column_stack([counts, *parts])[counts > 0], axis=0)[:, 0]
     return float(np.exp(-0.5 * np.log(np.maximum(4 * np.pi * distinct, 1)).sum()))
 
 
