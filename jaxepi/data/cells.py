@@ -115,6 +115,7 @@ class LazyTable:
     chunks: Iterator[pa.Table]
     heading: str = ""
     delimiter: str | None = None
+    is_one_of_several: bool = False  # sheets of a workbook
 
     @cached_property
     def header(self) -> Cells:

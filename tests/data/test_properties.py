@@ -105,6 +105,10 @@ def test_the_size_of_chunks_changes_nothing(tmp_path, monkeypatch):
 
 OTHERS = {
     "ages": b"country,age,population\nPeru,0-59,900\nPeru,60+,100\nChad,0-59,80\nChad,60+,2\n",
+    "contacts": b",0-9,10-19,20+\n0-9,1.5,2,3\n10-19,4,5.5,6\n20+,7,8,9\n",
+    "pairs": b"country,age,contact_age,contacts\nPE,0,0,1\nPE,0,5,2\nPE,5,0,3\nPE,5,5,4.5\n",
+    "pyramid": b"name,country_code,year,0-9,10+\nPeru,604,2020,5,6\nPeru,904,2020,7,8\n",
+    "sexes": b"Age,M,F\n0-4,10,11\n5-9,12,13\n10+,14,15\n",
     "facts": b"country,population,gdp_per_capita\nPeru,33,7000.5\nChad,16,700\n",
     "factors": b"country,vaccinated_share,xi\nPE,0,1\nPE,0.5,0.2\nPE,1,0\n",
     "regions": b"country,state,day,total_cases,icu\nUS,A,0,1,1\nUS,A,1,3,2\nUS,B,0,2,\n",

@@ -25,7 +25,7 @@ Files = Annotated[
 Show = Annotated[
     str | None,
     typer.Option(
-        metavar="series|facts|ages|fatality-factors",
+        metavar="series|facts|ages|contacts|fatality-factors",
         help="Which table to print. Default: the first of these that has rows.",
     ),
 ]

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import re
 
+from jaxepi.data.parse.age_bands import parse_band
 from jaxepi.data.vocabulary import is_usual_title
 
 SAMPLE_LINES = 60
@@ -147,5 +148,6 @@ def _with_row_names(titles: list[str], rows: list[list[str]]) -> list[str]:
         return titles
     numbered = all(row[0] == str(number) for number, row in enumerate(rows, 1))
     named = not any(NUMERAL.fullmatch(row[0]) for row in rows) and not is_usual_title(titles[0])
-    lacks_first = titles[0] and len(rows[0]) > len(titles) and (numbered or named)
+    mirrored = bool(parse_band(titles[0])) and rows[0][0] == titles[0]  # a matrix by age
+    lacks_first = titles[0] and len(rows[0]) > len(titles) and (numbered or named or mirrored)
     return ["", *titles] if lacks_first else titles

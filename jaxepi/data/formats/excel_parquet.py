@@ -74,16 +74,16 @@ def open_workbook(name: str, file: ByteStream) -> Iterator[LazyTable]:
                 if any(cell is not None for cell in row):
                     rows.append((line, [_cell_text(cell) for cell in row]))
         if rows:
-            yield _sheet_table(f"{name} [{sheet.title}]", rows)
+            yield _sheet_table(f"{name} [{sheet.title}]", rows, len(sheets) > 1)
 
 
-def _sheet_table(name: str, rows: list[tuple[int, list[str]]]) -> LazyTable:
+def _sheet_table(name: str, rows: list[tuple[int, list[str]]], has_siblings: bool) -> LazyTable:
     header = find_header([row for _, row in rows[:SAMPLE_LINES]])
     heading = " ".join(itertools.chain.from_iterable(row for _, row in rows[:header]))
     width = max(len(row) for _, row in rows[header:])
     titles = rows[header][1] + [""] * (width - len(rows[header][1]))
     chunks = (chunk_of_rows(body, width) for body in [rows[header + 1 :]])
-    return LazyTable(name, titles, chunks, heading)
+    return LazyTable(name, titles, chunks, heading, is_one_of_several=has_siblings)
 
 
 @contextmanager

@@ -110,6 +110,13 @@ def country_in_file_name(name: str) -> str | None:
     return found.pop() if len(found) == 1 else None
 
 
+def country_beginning(text: str) -> str | None:
+    """The one country whose name begins so, for a name that was cut short."""
+    start = _key(text)
+    found = {code for name, code in _countries()[0].items() if name.startswith(start)}
+    return found.pop() if len(found) == 1 else None
+
+
 def _key(name: str) -> str:
     unaccented = unicodedata.normalize("NFKD", name.casefold()).translate(_ACCENTS)
     words = re.findall(r"[^\W_]+", unaccented)

@@ -10,6 +10,7 @@ import pandas as pd
 
 from jaxepi.data.messages import format_list
 from jaxepi.data.parse.places import place_name
+from jaxepi.data.series.ages.contacts import describe_contacts
 from jaxepi.data.series.dataset import Dataset
 from jaxepi.data.series.periods import WEEK, count_periods
 from jaxepi.data.vocabulary import COUNT_SERIES, VACCINE_SERIES
@@ -77,6 +78,8 @@ def format_check(checked: pd.DataFrame, dataset: Dataset) -> str:
         lines.setdefault(place, []).append(f"  {name}: {value:,.10g}")
     for place, ages in dataset._ages.items():
         lines.setdefault(place, []).append(f"  ages: {len(ages)} groups")
+    for place, contacts in dataset._contacts.items():
+        lines.setdefault(place, []).append(f"  contacts: {describe_contacts(contacts)}")
     for place, factors in dataset._fatality_factors.items():
         lines.setdefault(place, []).append(f"  fatality factor: {len(factors)} rows")
     return "\n\n".join("\n".join([_heading(place), *lines[place]]) for place in sorted(lines))

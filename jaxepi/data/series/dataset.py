@@ -54,6 +54,7 @@ class Dataset:
     _openings: dict[str, dict[str, float]] = dataclasses.field(default_factory=dict)
     # By place and series, the file's own new counts on days when its running total overruled them.
     _overruled: dict[tuple[str, str], pd.Series] = dataclasses.field(default_factory=dict)
+    _contacts: dict[str, pd.DataFrame] = dataclasses.field(default_factory=dict)
 
     @property
     def countries(self) -> list[str]:
@@ -116,6 +117,13 @@ class Dataset:
         """People of both sexes by the lower bound of their age group, or None if not known."""
         return self._ages.get(place_code(country))
 
+    def contacts(self, country: str) -> pd.DataFrame | None:
+        """Daily contacts of a person of the row's age with the column's, or None if not known.
+
+        Rows and columns are labelled by the lower bound of their age group; the last is open.
+        """
+        return self._contacts.get(place_code(country))
+
     def fatality_factor(self, country: str) -> pd.DataFrame | None:
         """The share of deaths left (`factor`) against the rising `vaccinated_share`, or None."""
         return self._fatality_factors.get(place_code(country))
@@ -142,7 +150,7 @@ class Dataset:
         )
 
     def only(self, countries: Sequence[str]) -> Dataset:
-        """A copy whose `table` has only these places. Facts, ages and GDP are all kept."""
+        """A copy whose `table` has only these places. Facts, ages, contacts and GDP are kept."""
         rows = self.table["country"].isin([*countries, *map(place_code, countries)])
         return dataclasses.replace(self, table=self.table[rows].reset_index(drop=True))
 

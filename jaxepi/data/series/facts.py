@@ -1,4 +1,4 @@
-"""Tables that are not daily series: facts, people by age, fatality factors and quarterly GDP."""
+"""Tables that are not daily series: facts, fatality factors and quarterly GDP."""
 
 from __future__ import annotations
 
@@ -11,20 +11,16 @@ import pandas as pd
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
-from jaxepi.data.messages import NotDataError, file_name
+from jaxepi.data.messages import file_name
 from jaxepi.data.parse.dates import iso_date
 from jaxepi.data.parse.numbers import NumberReader
-from jaxepi.data.schema.breakdowns import WHOLE, RowPlaces, rows_by_code
+from jaxepi.data.schema.breakdowns import RowPlaces, rows_by_code
 from jaxepi.data.schema.time_columns import read_date_column
 from jaxepi.data.schema.value_columns import column_measures
 from jaxepi.data.series.records import Collector, FactRecord
 from jaxepi.data.vocabulary import (
-    AGE_TITLES,
     FACTOR_TITLES,
     FACTS,
-    PEOPLE_TITLES,
-    snake_case,
-    title_key,
 )
 
 if TYPE_CHECKING:
@@ -32,9 +28,6 @@ if TYPE_CHECKING:
 
 
 YEAR = re.compile(r"(19|20|21)\d\d")
-AGE = re.compile(r"(?P<under>(under|<|less than)\s*\d+)|\D*(?P<lower>\d{1,3})", re.IGNORECASE)
-# Only the name tells the UN's file of men from its file of women.
-SEXES = {"men": "pop_?m|males?|men", "women": "pop_?f|females?|women"}
 
 
 def read_facts(
@@ -74,42 +67,19 @@ def select_latest_year(cells: Cells, collector: Collector) -> Cells:
     codes, years = cells.factorize(column)
     if not all(map(YEAR.fullmatch, years)) or np.ptp(np.bincount(codes)):
         return cells
-    year = _latest_year(list(map(int, years)), cells.name, collector)
+    year = latest_year(list(map(int, years)), cells.name, collector)
     return cells.take(codes == years.index(str(year)))
 
 
 def read_fatality_factors(cells: Cells, row_places: RowPlaces, collector: Collector) -> None:
     """For each place, the share of deaths that is left at each vaccinated share."""
     numbers = NumberReader(cells, collector.options.decimal, collector.log)
-    share = _read_non_negative(numbers, cells.find(("vaccinatedshare",)) or 0)
-    factor = _read_non_negative(numbers, cells.find(FACTOR_TITLES) or 0)
+    share = read_non_negative(numbers, cells.find(("vaccinatedshare",)) or 0)
+    factor = read_non_negative(numbers, cells.find(FACTOR_TITLES) or 0)
     for place, rows in _rows_by_place(row_places).items():
         rows = rows[np.argsort(share[rows], kind="stable")]
         table = pd.DataFrame({"vaccinated_share": share[rows], "factor": factor[rows]})
         collector.add_fact(place, "fatality factor", FactRecord(cells.name, table))
-
-
-def read_ages(cells: Cells, row_places: RowPlaces, collector: Collector) -> None:
-    """People by age, under a title such as `population`, or under years as the UN gives them."""
-    age = cells.find(AGE_TITLES) or 0
-    column, is_un = _people_column(cells, collector)
-    of_an_age = ~cells.matches(age, lambda text: text and WHOLE.fullmatch(text))
-    cells, row_places = cells.take(of_an_age), row_places.take(of_an_age)
-    numbers = NumberReader(
-        cells, collector.options.decimal or ("." if is_un else None), collector.log
-    )
-    people = _read_non_negative(numbers, column, whole=not is_un)
-    people = np.round(people * 1000) if is_un else people  # the UN counts in thousands
-    lower = _lower_ages(cells, age)
-    name = _age_table_name(cells.name, is_un, collector)
-    for place, rows in _rows_by_place(row_places).items():
-        bounds, group = np.unique(lower[rows], return_inverse=True)
-        if len(set(zip(group, row_places.part[rows], strict=True))) < len(rows):
-            raise InputError(
-                f"{cells.name}: {place} has several rows for one age. Keep one year's rows only."
-            )
-        ages = pd.Series(np.bincount(group, people[rows]), pd.Index(bounds, name="age"))
-        collector.add_fact(place, name, FactRecord(cells.name, ages.rename("population")))
 
 
 def read_oecd_gdp(cells: Cells, row_places: RowPlaces, collector: Collector) -> None:
@@ -154,7 +124,7 @@ def _rows_by_place(row_places: RowPlaces) -> dict[str, Int[np.ndarray, "_member"
     return {row_places.places[code]: rows for code, rows in rows_by_code(row_places.place).items()}
 
 
-def _read_non_negative(
+def read_non_negative(
     numbers: NumberReader, column: int, whole: bool = False
 ) -> Float[np.ndarray, "row"]:
     values = numbers.read(column, whole=whole)
@@ -164,54 +134,10 @@ def _read_non_negative(
     return values
 
 
-def _people_column(cells: Cells, collector: Collector) -> tuple[int, bool]:
-    """The column of people, and whether the table is in the UN's layout of a column per year."""
-    chosen = title_key(collector.options.columns.get("population", "population"))
-    if (column := cells.find((chosen, *PEOPLE_TITLES))) is not None:
-        return column, False
-    years = {int(title): n for n, title in enumerate(cells.titles) if YEAR.fullmatch(title)}
-    if not years or "countrycode" not in cells.keys:
-        raise NotDataError(
-            f"{cells.name}: there are ages but no dates and no 'population'. "
-            "Name the column of people with --column population=TITLE."
-        )
-    return years[_latest_year(list(years), cells.name, collector)], True
-
-
-def _latest_year(years: list[int], source: str, collector: Collector) -> int:
+def latest_year(years: list[int], source: str, collector: Collector) -> int:
     """The last year that is not in the future, as seen from --until."""
     last_day = collector.options.last_day
     now = datetime.date.today().year if last_day is None else int(iso_date(last_day)[:4])
     year = max((year for year in years if year <= now), default=min(years))
     collector.log.notes.add(f"The figures for {year} were used in", file_name(source))
     return year
-
-
-def _lower_ages(cells: Cells, column: int) -> Int[np.ndarray, "row"]:
-    codes, texts = cells.factorize(column)
-    bounds = []
-    for code, text in enumerate(texts):
-        if (match := AGE.match(text)) is None or _is_range_turned_date(text):
-            raise cells.error(
-                int((codes == code).argmax()), column, "is not an age. Write it like 5-9 or 80+."
-            )
-        bounds.append(0 if match["under"] else int(match["lower"]))
-    return np.array(bounds, int).take(codes)
-
-
-def _is_range_turned_date(text: str) -> bool:
-    """Spreadsheets turn the ages 5-9 and 10-14 into dates."""
-    return bool(re.search(r"\d{4}|\d-[A-Za-z]{3}$|^[A-Za-z]{3}-\d|\d/\d+/", text))
-
-
-def _age_table_name(source: str, is_un: bool, collector: Collector) -> str:
-    """ "men" or "women" if the file's name says so; else "ages", for both sexes."""
-    name = snake_case(file_name(source))
-    for sex, pattern in SEXES.items():
-        if re.search(f"(^|_)({pattern})(_|$)", name):
-            return sex
-    if is_un:
-        collector.log.warnings.add(
-            "Taken as both sexes, since the name has neither popM nor popF", file_name(source)
-        )
-    return "ages"

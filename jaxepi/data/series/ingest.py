@@ -31,9 +31,11 @@ from jaxepi.data.schema.time_columns import (
     read_date_column,
 )
 from jaxepi.data.schema.value_columns import user_meaning
+from jaxepi.data.series.ages.layouts import read_by_age
+from jaxepi.data.series.ages.pyramids import read_age_rows
+from jaxepi.data.series.ages.whose import keep_with_namesakes, split_namesakes
 from jaxepi.data.series.aggregate import collect_series
 from jaxepi.data.series.facts import (
-    read_ages,
     read_facts,
     read_fatality_factors,
     read_oecd_gdp,
@@ -65,9 +67,12 @@ def ingest_table(table: LazyTable, collector: Collector) -> None:
     for what, keys in OTHER_TABLES.items():
         if keys & set(header.keys):
             raise NotDataError(f"{table.name}: this is {what}. It holds no series to read.")
+    if (unread := read_by_age(table, collector)) is None:
+        return
+    table = unread
     _check_has_titles(header)
     place_columns = PlaceColumns(header, collector)
-    cells = _drop_units_row(table.read(place_columns.keep), collector)
+    cells = _drop_units_row(table.read(keep_with_namesakes(place_columns)), collector)
     if not len(cells):
         if collector.options.places:
             return
@@ -188,10 +193,12 @@ def _ingest_facts(cells: Cells, place_columns: PlaceColumns, collector: Collecto
         cells = select_latest_year(cells, collector)
     if "vaccinatedshare" in cells.keys and cells.find(FACTOR_TITLES) is not None:
         read_fatality_factors(*_assign_places(cells, place_columns), collector)
-    elif (age := cells.find(AGE_TITLES)) is not None:
-        place_columns.groups.remove(age)
-        read_ages(*_assign_places(cells, place_columns), collector)
+    elif cells.find(AGE_TITLES) is not None:
+        read_age_rows(cells, place_columns, collector)
     elif series and series <= set(FACTS):
+        cells = split_namesakes(
+            cells, place_columns, [n for n, m in enumerate(meanings) if m], collector
+        )
         read_facts(*_assign_places(cells, place_columns), place_columns.columns, collector)
     else:
         raise (InputError if series else NotDataError)(

@@ -76,6 +76,7 @@ def merge_records(collector: Collector, checksums: dict[str, str]) -> Dataset:
         _gdp=by_name.get("gdp", {}),
         _openings=openings,
         _overruled=overruled,
+        _contacts=by_name.get("contacts", {}),
     )
     last_day = collector.options.last_day
     if last_day is None or "gdp" not in by_name:

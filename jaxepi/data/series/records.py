@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 # How far a fact is trusted, best first: a table of facts, a sum over ages, a dated table's column.
 STATED, FROM_AGES, FROM_DATED_TABLE = range(3)
-# An undated value: a number, people by age, GDP by quarter, or a table of fatality factors.
+# An undated value: a number, people by age, GDP by quarter, contacts or fatality factors.
 FactValue: TypeAlias = float | pd.Series | pd.DataFrame
 
 
@@ -63,13 +63,14 @@ class Collector(ReadContext):
 
     def add_dataset(self, source: str, dataset: Dataset) -> None:
         """Take in what an earlier read found."""
-        self.places_seen.update(dataset.countries, dataset.facts.index)
+        self.places_seen.update(dataset.countries, dataset.facts.index, dataset._contacts)
         for place in filter(self.options.wants, dataset.countries):
             for series, column in dataset.series(place).items():
                 opening = dataset._openings.get(place, {}).get(str(series))
                 self._add_series(place, str(series), source, column.dropna(), opening)
         facts = {name: dataset.facts[name].dropna().to_dict() for name in dataset.facts}
         facts["ages"] = dataset._ages
+        facts["contacts"] = dataset._contacts
         facts["gdp"] = dataset._gdp
         facts["fatality factor"] = dataset._fatality_factors
         for name, by_place in facts.items():

@@ -37,6 +37,14 @@ def ages_table(dataset: Dataset) -> pd.DataFrame:
     return _with_integer_columns(ages.rename("population").reset_index())
 
 
+def contacts_table(dataset: Dataset) -> pd.DataFrame:
+    """The daily contacts of a person of `age` with people of `contact_age`, both lower bounds."""
+    if not dataset._contacts:
+        return pd.DataFrame(columns=["country", "age", "contact_age", "contacts"])
+    pairs = {place: matrix.stack() for place, matrix in sorted(dataset._contacts.items())}
+    return pd.concat(pairs, names=["country"]).rename("contacts").reset_index()
+
+
 def factors_table(dataset: Dataset) -> pd.DataFrame:
     """Each place's fatality factor against its vaccinated share."""
     if not dataset._fatality_factors:
@@ -55,5 +63,6 @@ TABLES = {
     "series": series_table,
     "facts": facts_table,
     "ages": ages_table,
+    "contacts": contacts_table,
     "fatality-factors": factors_table,
 }
