@@ -39,6 +39,8 @@ BIS_RUNS = {
     "US": "73f845c16ffb3e9dbd711bb1d328afbe2f46767469a2f3ce093272d76f84bad3",
     "ZA": "a59aa053e3d4f0bfdcbc43abb0a807ccd0f0b9b99abad4f7abc923beefad38e4",
 }
+WPP_MEN = "b2e643e8929424309176c5a21b0d18eeba2ade375d2b2270fefb3e233176e8e0"
+WPP_WOMEN = "5ddbfbd2bb9fd0d314ccf54ad1d9ecbd2a676c2f3bd5258ff902da4938a1cf89"
 BIS_GROWTH = "27649e9b69f3d9f336793b6f7842e588fc5a5f639307b06ea9df51801b39bd1a"
 BIS_CONTRACTS = "99f9d50f8d9e8f4918f0a1abcd882672b93a23059a40df38af5d42816182c8a4"
 
@@ -99,7 +101,7 @@ SOURCES = (
         "population",
         "UN World Population Prospects 2019: people by age and sex",
         "CC BY 3.0 IGO",
-        (RemoteFile(f"{WPP}/popM.txt"), RemoteFile(f"{WPP}/popF.txt")),
+        (RemoteFile(f"{WPP}/popM.txt", WPP_MEN), RemoteFile(f"{WPP}/popF.txt", WPP_WOMEN)),
     ),
     PublicSource(
         "bis",

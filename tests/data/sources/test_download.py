@@ -1,10 +1,12 @@
 """Downloads, from a server on loopback only. The files it serves are synthetic."""
 
+import gzip
 import hashlib
 import http.server
 import socket
 import threading
 
+import pandas as pd
 import pytest
 
 from jaxepi.core.errors import InputError
@@ -14,6 +16,7 @@ from jaxepi.data.sources import download as fetching
 from jaxepi.data.sources.download import cached_sources, download
 
 (BIS,) = catalog.chosen_sources(["bis"])
+REAL = {source.name: source for source in catalog.SOURCES}
 DEATHS = b"country,date,new_deaths\nPeru,2021-03-01,4\n"
 GOOGLE = (
     b"country_region_code,country_region,sub_region_1,place_id,date,"
@@ -147,3 +150,50 @@ def test_the_pinned_bis_files(shared, server, monkeypatch):
 
 def test_one_source_may_be_named_without_a_list():
     assert [source.name for source in catalog.chosen_sources("jhu")] == ["jhu"]
+
+
+def serve(server, monkeypatch, name, paths):
+    """Serve a real source from these copies, and fetch it."""
+    monkeypatch.setattr(catalog, "SOURCES", [source := REAL[name]])
+    for file, path in zip(source.files, paths, strict=True):
+        content = path.read_bytes()
+        content = gzip.decompress(content) if path.suffix == ".gz" else content
+        server.files[f"/{name}/{file.name}"] = content
+    return download(mirror=server.address)
+
+
+def test_the_pinned_population_files(shared, server, monkeypatch):
+    paths = [shared / "cases/files" / name for name in ("popM.txt", "popF.txt")]
+    assert all(file.sha256 for file in REAL["population"].files)
+    people = read_data(serve(server, monkeypatch, "population", paths)).facts["population"]
+    by_code = 1000 * pd.concat(map(pd.read_table, paths)).groupby("country_code")["2020"].sum()
+    places = {"DE": 276, "FM": 583, "Micronesia (954)": 954, "Latin America and the Caribbean": 904}
+    assert list(people[list(places)]) == pytest.approx(list(by_code[list(places.values())]))
+    assert len(people) == len(by_code) - 1 and people["DE"] == 83_783_945
+
+
+def test_copies_of_the_johns_hopkins_files(shared, server, monkeypatch):
+    paths = sorted(shared.glob("data/jhu/*.gz"))
+    dataset = read_data(serve(server, monkeypatch, "jhu", paths), country="DE")
+    for name, path in zip(("cases", "deaths"), paths, strict=True):
+        last = pd.read_csv(path, index_col="Country/Region").loc["Germany"].iloc[-1]
+        assert dataset.total("DE", name).iloc[-1] == last
+
+
+@pytest.mark.parametrize(
+    ("name", "copy", "series", "title", "scale"),
+    [
+        ("owid", "owid/owid-covid-data_2021-04.csv.gz", "icu", "icu_patients", 1),
+        (
+            *("mobility", "mobility/Global_Mobility_Report_national.csv.gz", "mobility_parks"),
+            *("parks_percent_change_from_baseline", 0.01),
+        ),
+    ],
+)
+def test_copies_of_the_big_files(shared, server, monkeypatch, name, copy, series, title, scale):
+    path = shared / "data" / copy
+    cached = read_data(serve(server, monkeypatch, name, [path]), country="DE").series("DE")
+    rows = pd.read_csv(path, index_col="date", parse_dates=True, low_memory=False)
+    expected = scale * rows[(rows == "Germany").any(axis=1)][title].dropna()
+    assert len(expected) and cached[series].dropna().to_dict() == pytest.approx(expected.to_dict())
+    pd.testing.assert_frame_equal(cached, read_data(path, country="DE").series("DE")[list(cached)])
