@@ -32,6 +32,12 @@ def with_data(model: "Model", observed: "pd.DataFrame | None", seed: int) -> "Mo
 
 
 @functools.singledispatch
+def files_read(model: "Model") -> Mapping[str, str]:
+    """The SHA-256 of each data file that the model was made from, by its absolute path."""
+    return {}
+
+
+@functools.singledispatch
 def with_steps_for(model: "Model", values: Changes) -> "Model":
     """The model with settings, such as sub-steps, that would also do for these values."""
     return model

@@ -206,6 +206,8 @@ def _checksums(
     dataset: "Dataset | None", baselines: Baselines, files: Sequence[object]
 ) -> dict[str, str]:
     checksums = dict(baselines.checksums)
+    for case in baselines.cases:
+        checksums |= hooks.files_read(case.model)
     if dataset is not None:
         checksums |= {str(path): digest for path, digest in dataset.checksums.items()}
     for path in files:

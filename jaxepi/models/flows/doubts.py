@@ -100,7 +100,7 @@ def _unreciprocated(plan: Blueprint, scope: Scope) -> Iterator[str]:
                 yield (
                     f"{name} is not reciprocal: {one} makes {made[i, j]:,.0f} contacts a day with "
                     f"{other}, but {other} makes {made[j, i]:,.0f} with {one}. A row is who "
-                    "makes the contacts: is the matrix transposed?"
+                    "makes the contacts: is the matrix transposed? If not, add `reciprocal: true`."
                 )
 
 

@@ -27,6 +27,7 @@ from jaxepi.models.flows import checks, defaults, doubts, scaling, values
 from jaxepi.models.flows.analyse import columns, meaning
 from jaxepi.models.flows.analyse.probe import Probe
 from jaxepi.models.flows.blueprint import BETA, R0, Axes, Blueprint
+from jaxepi.models.flows.parse import stratum_files
 from jaxepi.models.flows.parse.sections import (
     read_equations,
     read_outputs_and_policies,
@@ -40,6 +41,10 @@ from jaxepi.models.flows.solve.summary import later_paths, summary_figures
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from jaxepi.data.reader import Source
+
+    Data = Source | Sequence[Source]
 
 FILE_VERSION = 1
 SCHEMES = ("rk4", "euler", "stochastic")
@@ -110,9 +115,12 @@ class FlowModel(Model):
     def stratify(
         self,
         axis: str,
-        groups: Mapping[str, float] | Sequence[str],
+        groups: Mapping[str, float | str] | Sequence[str | int] | None = None,
         *,
-        contacts: "ParameterValue | None" = None,
+        contacts: "ParameterValue | Data | Mapping[str, object] | None" = None,
+        population: "Data | Mapping[str, object] | None" = None,
+        country: str | None = None,
+        reciprocal: bool = False,
         parameters: Mapping[str, object] | None = None,
         compartments: Sequence[str] | None = None,
     ) -> Self:
@@ -121,7 +129,9 @@ class FlowModel(Model):
         Args:
             groups: Names with their sizes or shares; or names alone, for equal shares.
             contacts: Row i holds the contacts a day of a person in group i with each group.
-                Without it the groups mix evenly.
+                Without it the groups mix evenly. Also a file or table of contacts by age.
+            population: A file or table of people by age; `groups` are then ages, like "18-64".
+            country, reciprocal: The place to take from these; whether to even out the contacts.
             parameters: New values, by group, for parameters that the model has.
             compartments: Those to split. Default: all.
         """
@@ -130,6 +140,7 @@ class FlowModel(Model):
             raise InputError(f"The model is already split by {axis}. Choose another name.")
         stratum: dict[str, object] = {"groups": groups, "contacts": contacts}
         stratum |= {"parameters": parameters, "compartments": compartments}
+        stratum |= {"population": population, "country": country, "reciprocal": reciprocal or None}
         strata = {**(plan.written.get("strata") or {}), axis: stratum}
         split = object.__new__(type(self))
         split._declare(Spec({**plan.written, "strata": strata}), plan.axes_at)
@@ -230,6 +241,7 @@ class FlowModel(Model):
         """Only ever called on an object that nobody else has seen yet."""
         version = declaration["version"]
         check_version({"version": version.otherwise(1).value}, FILE_VERSION, version.place)
+        declaration = stratum_files.with_files_read(declaration)
         symbols = read_equations(declaration, axes_at or {})
         plan = symbols.plan
         options = {name: field.default for name, field in declared_fields(type(self)).items()}
@@ -299,7 +311,8 @@ def _remarks(model: FlowModel, case: Case) -> hooks.Remarks:
     assert isinstance(changed, FlowModel)
     notes, of_r0 = scaling.remarks_on_r0(model)
     of_case = [*doubts.value_doubts(changed), *scaling.undone_scenario(model, changed, case)]
-    return hooks.Remarks(notes, (*model.blueprint.doubts, *of_r0, *of_case))
+    read, of_files = stratum_files.remarks_on_files(model.blueprint.written, case.country)
+    return hooks.Remarks((*read, *notes), (*of_files, *model.blueprint.doubts, *of_r0, *of_case))
 
 
 @hooks.reading.register(FlowModel)
@@ -311,6 +324,9 @@ def _reading(model: FlowModel) -> Reading:
 
 hooks.step_limit.register(FlowModel, lambda model: DOUBTFUL_LOAD[model.scheme])
 hooks.unguarded.register(FlowModel, lambda model: model._with(guarded=False))
+hooks.files_read.register(
+    FlowModel, lambda model: stratum_files.files_read(model.blueprint.written)
+)
 hooks.failure.register(FlowModel, doubts.failure)
 hooks.later_paths.register(FlowModel, later_paths)
 hooks.under_scenario.register(FlowModel, values.under_scenario)
