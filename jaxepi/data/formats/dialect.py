@@ -6,7 +6,7 @@ import itertools
 import re
 
 from jaxepi.data.parse.age_bands import parse_band
-from jaxepi.data.vocabulary import is_usual_title
+from jaxepi.data.vocabulary import AGE_TITLES, is_usual_title, title_key
 
 SAMPLE_LINES = 60
 LONGEST_HEADING_ROWS = 30
@@ -80,7 +80,9 @@ def find_header(rows: list[list[str]]) -> int:
     for number in full[:LONGEST_HEADING_ROWS]:
         cells = filled[number][:SAMPLE_CELLS]
         words = [cell for cell in cells if not NUMERAL.fullmatch(cell)]
-        usual = len({word for word in words if is_usual_title(word)})
+        usual = len(
+            {word for word in words if is_usual_title(word) or title_key(word) in AGE_TITLES}
+        )
         is_wider = len(filled[number]) > len(filled[full[0]])
         if number == full[0] or len(words) == len(cells) or (usual and is_wider):
             scores[number] = (usual, len(filled[number]), -number)

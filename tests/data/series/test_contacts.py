@@ -171,6 +171,7 @@ def test_what_tidy_prints_reads_back(tmp_path, cli):
     ("text", "message"),
     [
         (square(""), "3 × 3 numbers may be contacts.*first row of titles"),
+        ("NA," + "1.5," * 14 + "2\n" + ("0.5," * 15 + "2\n") * 15, "line 1, column '1'.*Fill it"),
         (square("V1,V2,V3"), "nothing gives their ages"),
         (square("0-4,5-19,20+").replace("4.125", "NA"), "line 3, column '5-19'.*Fill it in"),
         (square("0-4,5-19,20+").replace("6", "-6"), "line 4, column '5-19'.*zero or more"),

@@ -52,6 +52,7 @@ def un_workbook(path, heading):
     "text",
     [
         "Age,M,F\n0-4,1000,2000\n5-19,3000,4000\n20+,5000,6000\n",
+        "Synthetic,People,\nAge,M,F\n0-4,1000,2000\n5-19,3000,4000\n20+,5000,6000\n",
         "age,male,female,total\n0-4,1000,2000,3000\n5-19,3000,4000,7000\n20+,5000,6000,11000\n"
         "Total,9000,12000,21000\n",
         "Age group;Men (thousands);Women (thousands)\n<5;1,5;1,5\n5-19;3;4\n20 and over;5;6\n",

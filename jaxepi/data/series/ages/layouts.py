@@ -9,7 +9,6 @@ from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells, LazyTable
 from jaxepi.data.messages import file_name, quote_text
 from jaxepi.data.parse.age_bands import OLDEST, TURNED_DATE, AgeBand, parse_band
-from jaxepi.data.parse.numbers import MISSING
 from jaxepi.data.series.ages import contacts, grids, pyramids, whose
 from jaxepi.data.series.records import Collector
 from jaxepi.data.vocabulary import (
@@ -35,6 +34,7 @@ BESIDE_PEOPLE = (
 )
 NOT_PEOPLE = re.compile(r"\b(deaths|births|cases|percent(age)?|rates?|ratios?)\b", re.IGNORECASE)
 MISTRY_SIZES = (18, 85)
+MOSTLY = 0.75
 
 
 def read_by_age(table: LazyTable, collector: Collector) -> LazyTable | None:
@@ -102,11 +102,9 @@ def _read_age_rows(cells: Cells, collector: Collector) -> None:
 def _read_grid(table: LazyTable, top: Cells, collector: Collector) -> bool:
     """Read a table whose titles are numbers or ages, if it is a matrix or a pyramid."""
     block = grids.only_columns(top, grids.used_columns(top))
-    first, *rest = block.titles
+    first = block.titles[0]
     has_label = not _is_number(first) and parse_band(first) is not None
-    if all(_is_number(title) or title.lower() in MISSING for title in rest) and (
-        (_is_number(first) or has_label) and _read_untitled(table, block, has_label, collector)
-    ):
+    if _lacks_titles(block, has_label) and _read_untitled(table, block, has_label, collector):
         return True
     for labelled in (0, 1):  # the first column may name or number the rows
         titles = block.titles[labelled:]
@@ -122,15 +120,22 @@ def _read_grid(table: LazyTable, top: Cells, collector: Collector) -> bool:
     return _read_titled_by_age(table, top, collector)
 
 
+def _lacks_titles(block: Cells, has_label: bool) -> bool:
+    """Whether the first row is numbers, but for a few faulty cells, and not a rising scale."""
+    titles = block.titles[has_label:]
+    whole = [int(title) for title in titles if title.isdecimal() and len(title) < 5]
+    if len(whole) > max(2, len(titles) / 2) and whole == sorted(set(whole)):
+        return False
+    is_numeric = has_label or block.matches(0, _is_number).mean() > MOSTLY
+    return bool(is_numeric) and sum(map(_is_number, titles)) > MOSTLY * len(titles)
+
+
 def _read_untitled(table: LazyTable, block: Cells, has_label: bool, collector: Collector) -> bool:
     """A table whose first row is data: a square of contacts, or the people of each group."""
     cells = grids.with_titles_as_row(block)
     width, labels = len(cells.titles), list(cells.texts(0))
     if has_label and sum(parse_band(label) is not None for label in labels) <= len(labels) / 2:
         return False
-    whole = [int(title) for title in block.titles if title.isdecimal() and len(title) < 4]
-    if len(whole) == width > 3 and whole == sorted(set(whole)):
-        return False  # ages or column numbers, above a matrix that lacks a row
     if width - has_label == len(cells):
         columns = list(range(has_label, width))
         cells = whose.with_named_place(cells, table)

@@ -68,12 +68,12 @@ def read_wanted(table: LazyTable, others: Collection[int], context: ReadContext)
 
 def keep_with_namesakes(columns: PlaceColumns) -> Callable[[Cells], Bool[np.ndarray, "row"]]:
     """The row filter, which for `Micronesia (954)` also keeps every row named Micronesia."""
-    names = {place.rpartition(" (")[0].casefold() for place in columns.options.places} - {""}
+    names = {_shared_name(place.rpartition(" (")[0]) for place in columns.options.places} - {""}
 
     def keep(cells: Cells) -> Bool[np.ndarray, "row"]:
         kept: Bool[np.ndarray, "row"] = columns.keep(cells)
         if names and columns.name is not None:
-            kept = kept | cells.matches(columns.name, lambda text: text.casefold() in names)
+            kept = kept | cells.matches(columns.name, lambda text: _shared_name(text) in names)
         return kept
 
     return keep
@@ -144,7 +144,7 @@ def split_namesakes(
     for pair, rows in rows_by_code(pairs).items():
         name, own = names[firsts[pair]], codes[firsts[pair]]
         if name and own:
-            by_place.setdefault(country_code(name) or name.casefold(), {})[own] = rows
+            by_place.setdefault(_shared_name(name), {})[own] = rows
     by_place = {place: found for place, found in by_place.items() if len(found) > 1}
     if not by_place:
         return cells
@@ -174,6 +174,10 @@ def split_namesakes(
     arrays = list(cells.columns)
     arrays[columns.name] = pa.array(names, pa.string())
     return dataclasses.replace(cells, columns=arrays).take(kept)
+
+
+def _shared_name(name: str) -> str:
+    return country_code(name) or name.casefold()
 
 
 def _is_code_of(code: str, place: str) -> bool:
