@@ -170,8 +170,8 @@ def _regrouped(
             )
         own = regroup.regroup_people(ages, np.r_[matrix.table.index, np.inf])
         _doubt_orientation(stratum, entry["contacts"], matrix.table.to_numpy(), own)
-    number = "the shares" if are_shares else f"the {people.sum():,.0f} people"
-    stratum.notes.append(f"The {axis} groups hold {number} of {pyramid.origin}.")
+    number = "" if are_shares else f"the {people.sum():,.0f} people of "
+    stratum.notes.append(f"{axis}_shares are those of {number}{pyramid.origin}.")
     return people
 
 

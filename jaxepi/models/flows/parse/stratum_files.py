@@ -112,7 +112,7 @@ def _with_total(declaration: Spec, stratum: ReadStratum) -> Spec:
     if any(TOTAL in declaration[key].entries("{name: value}") for key in sections):
         stratum.notes.append(f"The model keeps its own `{TOTAL}`, and takes only the shares.")
         return declaration
-    stratum.notes.append(f"The parameter `{TOTAL}` is their number.")
+    stratum.notes.append(f"The parameter `{TOTAL}` is their number, for use in `compartments`.")
     total = {"value": stratum.total, "unit": "people", "meaning": "People in all groups"}
     parameters = _changed(declaration["parameters"].value or {}, TOTAL, total)
     return _with_entry(declaration, "parameters", parameters)
