@@ -57,6 +57,14 @@ def test_the_tutorial(cli, tmp_path, monkeypatch):
     assert chosen["peak_I"] <= 10_000
 
 
+def test_the_page_on_contacts(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    by_age = follow("docs/contacts.md", cli)["by_age"]
+    assert by_age.get("population") == 1e6 and by_age.get("age_shares")[0] == pytest.approx(0.18)
+    run = jaxepi.load("run")
+    assert not run.warnings and run.paths[["S", "I", "R"]].iloc[0].sum() == pytest.approx(1e6)
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
     for target in re.findall(r"\]\((?!http)([^)]+)\)", page.read_text(encoding="utf-8")):
