@@ -4,7 +4,7 @@ import pandas as pd
 
 from jaxepi.core.model import Model
 from jaxepi.core.types import Labels
-from jaxepi.data.parse.age_bands import age_band, tiling
+from jaxepi.data.parse.age_bands import age_span, tiling
 from jaxepi.data.series.periods import FROM_TOTALS
 from jaxepi.data.vocabulary import snake_case
 
@@ -41,7 +41,7 @@ def with_model_groups(observed: pd.DataFrame, model: Model) -> tuple[pd.DataFram
                 from_totals += [name] * (columns[0] in from_totals)
                 notes += [f"{name} is the sum of {', '.join(columns)}."] * (len(columns) > 1)
         missing = [label for label, columns in found.items() if not columns]
-        if missing and sum(bool(age_band(label)) for label in own.values()) > 1:
+        if missing and sum(bool(age_span(label)) for label in own.values()) > 1:
             notes.append(
                 f"The data have {series} by age, but no ages there make up the model's "
                 f"{', '.join(missing)}. Name its groups by their ages, such as 0-59 and 60+, "
@@ -55,7 +55,7 @@ def with_model_groups(observed: pd.DataFrame, model: Model) -> tuple[pd.DataFram
 
 
 def _columns_of(label: str, labels: dict[str, str]) -> list[str]:
-    band = age_band(label)
+    band = age_span(label)
     for column, other in labels.items():
         is_alike = snake_case(other) == snake_case(label) and (
             band is None or "_" in other or other.isdecimal()
@@ -64,5 +64,5 @@ def _columns_of(label: str, labels: dict[str, str]) -> list[str]:
             return [column]
     if band is None:
         return []
-    bands = {column: one for column, other in labels.items() if (one := age_band(other))}
+    bands = {column: one for column, other in labels.items() if (one := age_span(other))}
     return tiling(bands, band.low, band.high) or []

@@ -1,4 +1,4 @@
-"""Random synthetic tables with a known truth: each is read rightly, or refused with a working option.
+"""Random synthetic tables with a known truth: each is read rightly, or refused with a remedy.
 
 JAXEPI_TABLES sets how many are tried.
 """

@@ -5,7 +5,8 @@ import dataclasses
 import itertools
 import re
 
-from jaxepi.data.vocabulary import is_usual_title
+from jaxepi.data.parse.age_bands import parse_band
+from jaxepi.data.vocabulary import AGE_TITLES, is_usual_title, title_key
 
 SAMPLE_LINES = 60
 LONGEST_HEADING_ROWS = 30
@@ -79,7 +80,9 @@ def find_header(rows: list[list[str]]) -> int:
     for number in full[:LONGEST_HEADING_ROWS]:
         cells = filled[number][:SAMPLE_CELLS]
         words = [cell for cell in cells if not NUMERAL.fullmatch(cell)]
-        usual = len({word for word in words if is_usual_title(word)})
+        usual = len(
+            {word for word in words if is_usual_title(word) or title_key(word) in AGE_TITLES}
+        )
         is_wider = len(filled[number]) > len(filled[full[0]])
         if number == full[0] or len(words) == len(cells) or (usual and is_wider):
             scores[number] = (usual, len(filled[number]), -number)
@@ -147,5 +150,6 @@ def _with_row_names(titles: list[str], rows: list[list[str]]) -> list[str]:
         return titles
     numbered = all(row[0] == str(number) for number, row in enumerate(rows, 1))
     named = not any(NUMERAL.fullmatch(row[0]) for row in rows) and not is_usual_title(titles[0])
-    lacks_first = titles[0] and len(rows[0]) > len(titles) and (numbered or named)
+    mirrored = bool(parse_band(titles[0])) and rows[0][0] == titles[0]  # a matrix by age
+    lacks_first = titles[0] and len(rows[0]) > len(titles) and (numbered or named or mirrored)
     return ["", *titles] if lacks_first else titles

@@ -15,10 +15,13 @@ from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 import numpy as np
 
 from jaxepi.core.errors import InputError
+from jaxepi.data.cells import Cells
 from jaxepi.data.messages import file_name, format_list, quote_text
 from jaxepi.data.schema.context import EVERY_VALUE, ReadContext
 from jaxepi.data.schema.dimensions import Dimension, combine_codes, rows_by_code
-from jaxepi.data.schema.placing import Placed
+from jaxepi.data.schema.place_columns import PlaceColumns
+from jaxepi.data.schema.placing import Placed, Placing
+from jaxepi.data.schema.selection import check_columns
 from jaxepi.data.schema.totals import Evidence, Partition, partition
 from jaxepi.data.vocabulary import snake_case
 
@@ -84,6 +87,7 @@ class Breakdown:
         try:
             chosen = list(self._choose(places))
         except OpenKey as error:
+            check_columns(self.context)  # a misspelt --where is the likelier fault
             raise self._refusal(error, places) from None
         blocks = [
             (entry, rows, part) for entry, (*_, parts) in enumerate(chosen) for rows, part in parts
@@ -266,6 +270,18 @@ class Breakdown:
             f"{self.source}, column {quote_text(first.title)}: rows differ in it ({values}), "
             f"and {error}. Choose one, as with {' '.join(options)}\n{advice}"
         )
+
+
+def locate_undated(
+    cells: Cells, columns: PlaceColumns
+) -> tuple[Int[np.ndarray, "kept"], RowPlaces]:
+    """The rows to use of a table without dates, and where they belong."""
+    placing = Placing(columns, columns.dimensions(cells), [], len(cells), may_assume=False)
+    groups = [Dimension.of(cells, column) for column in columns.groups]
+    undated, no_counts = np.zeros(len(cells), int), np.zeros((0, len(cells)))
+    return Breakdown(cells.name, undated, no_counts, groups, columns.context).select(
+        placing.places()
+    )
 
 
 def _path(levels: list[_Level], row: int) -> StratumPath:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.data.cells import Cells
-from jaxepi.data.parse.age_bands import age_band
+from jaxepi.data.parse.age_bands import age_span
 from jaxepi.data.parse.subdivisions import are_countries, nations_of
 from jaxepi.data.vocabulary import AGE_TITLES, REGION_TITLES, meaning_of, snake_case, title_key
 
@@ -136,7 +136,7 @@ def kind_by_labels(dimension: Dimension) -> Kind:
         for x in dimension.present_labels
         if not any(p.fullmatch(x) for p in (WHOLE, BLANK, UNKNOWN))
     ]
-    bands = [label for label in labels if age_band(label) and not label.isdecimal()]
+    bands = [label for label in labels if age_span(label) and not label.isdecimal()]
     if len(bands) >= max(2, 0.7 * len(labels)):
         return "age"
     if {label.casefold() for label in labels} in ({"male", "female"}, {"m", "f"}, {"men", "women"}):

@@ -12,7 +12,7 @@ import numpy as np
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import quote_text
-from jaxepi.data.parse.age_bands import age_band
+from jaxepi.data.parse.age_bands import age_span
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.schema.context import PATIENTS, ReadContext
 from jaxepi.data.schema.dimensions import (
@@ -171,7 +171,7 @@ def _sort_columns(
 
 
 def _is_band(label: str) -> bool:
-    return not label.isdecimal() and age_band(label) is not None
+    return not label.isdecimal() and age_span(label) is not None
 
 
 def _is_categorical(dimension: Dimension, table: LongTable) -> bool:

@@ -62,15 +62,20 @@ class RowSelection:
 
 def check_selection(context: ReadContext) -> None:
     """Refuse a column or a value that no table had."""
+    check_columns(context)
     for title, values in context.options.where.items():
-        if title not in context.where_seen:
-            error = unknown_name("column", title, filter(None, context.titles_seen))
-            raise InputError(f"--where {title}={values[0]}: {error}")
         for value in values:
             if (title, value) not in context.where_found:
                 seen = format_list(map(quote_text, context.where_seen[title]), 12)
                 remedy = f"The column holds {seen}." if seen else "Check its spelling."
                 raise InputError(f"--where {title}={value}: no row has that value. {remedy}")
+
+
+def check_columns(context: ReadContext) -> None:
+    for title, values in context.options.where.items():
+        if title not in context.where_seen:
+            error = unknown_name("column", title, filter(None, context.titles_seen))
+            raise InputError(f"--where {title}={values[0]}: {error}")
 
 
 def is_personal(header: Cells) -> bool:

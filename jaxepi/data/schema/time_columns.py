@@ -83,10 +83,14 @@ def find_time_columns(cells: Cells, context: ReadContext) -> TimeColumns | None:
     as_of = find_as_of(cells, context)
     titled = [cells.keys.index(key) for key in DATE_TITLES if key in cells.keys]
     titled = [column for column in titled if column != as_of]
+    unusual = [n for n, key in enumerate(cells.keys[:SAMPLE_ROWS]) if key not in SEASON_TITLES]
+    # `onset` over numbers is a count of cases, and over dates the date of each.
     others = [
-        n for n, t in enumerate(cells.titles[:SAMPLE_ROWS]) if n != as_of and not meaning_of(t)
+        n
+        for n in unusual
+        if not (meaning_of(cells.titles[n]) and _mostly(top, n, NUMBER.fullmatch))
     ]
-    others = [n for n in others if cells.keys[n] not in SEASON_TITLES]
+    others = [column for column in others if column != as_of]
     for column in (*titled, *others):
         weeks = _as_weeks(top, column)
         if weeks and weeks.kind == "yearweek":

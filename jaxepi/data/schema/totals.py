@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from jaxepi.data.messages import quote_text
-from jaxepi.data.parse.age_bands import AgeBand, age_band, tiling
+from jaxepi.data.parse.age_bands import TURNED_DATE, AgeSpan, age_span, tiling
 from jaxepi.data.schema.dimensions import BLANK, SUBTOTAL, UNKNOWN, Dimension, combine_codes
 from jaxepi.data.vocabulary import NEW, count_kind_in
 
@@ -27,10 +27,6 @@ PROOF, SUSPICION = 1e-4, 0.02
 NEARLY = 0.1  # the share of a total that late or unallocated reports may account for
 MANY_PARTS = 5  # from which one label that equals all the rest is no mere large part
 MOST_LABELS, MOST_CELLS, MOST_BY_TRIAL = 150, 2000, 12  # in the search for subtotals
-# Spreadsheets turn the ages 5-9 and 10-14 into dates.
-_TURNED_DATE = re.compile(
-    r"\d\d?[-. ]+[a-z]{3}|[a-z]{3}[-. ]+\d\d|\d{4}-\d\d-\d\d.*|\d+/\d+/\d+", re.I
-)
 
 
 class Evidence(NamedTuple):
@@ -145,7 +141,7 @@ def _overlapping_ages(
     dimension: Dimension, parts: list[int], evidence: Evidence, found: Partition
 ) -> None:
     """Keeps the fewest bands that cover all the ages. Bands that change over time may overlap."""
-    bands = {c: band for c in parts if (band := age_band(dimension.labels[c]))}
+    bands = {c: band for c in parts if (band := age_span(dimension.labels[c]))}
     pairs = [(a, b) for a, b in itertools.combinations(bands, 2) if bands[a].overlaps(bands[b])]
     when = {
         c: set(evidence.occasion[dimension.codes == c].tolist())
@@ -154,7 +150,7 @@ def _overlapping_ages(
     clashing = [(a, b) for a, b in pairs if when[a] & when[b]]
     if not clashing:
         return
-    span = AgeBand(min(b.low for b in bands.values()), max(b.high for b in bands.values()), np.inf)
+    span = AgeSpan(min(b.low for b in bands.values()), max(b.high for b in bands.values()), np.inf)
     cover = tiling(bands, span.low, span.high)
     inner = {
         b if bands[a].contains(bands[b]) else a if bands[b].contains(bands[a]) else -1
@@ -244,7 +240,7 @@ def _may_be_sum(dimension: Dimension, code: int) -> bool:
     """Men may be as many as women and the unknown, and 80+ as all the younger."""
     label = dimension.labels[code]
     if dimension.kind == "age":
-        return not age_band(label) or label.isdecimal()
+        return not age_span(label) or label.isdecimal()
     is_a_sex = dimension.kind == "sex" and re.fullmatch("[mfwh]|(fe)?males?|(wo)?men", label, re.I)
     return not (is_a_sex or UNKNOWN.fullmatch(label))
 
@@ -303,10 +299,11 @@ def _why_open(dimension: Dimension, parts: list[int]) -> str | None:
         return "nothing shows that they are disjoint parts of one whole"
     if subtotals := [label for label in labels if SUBTOTAL.fullmatch(label)]:
         return f"{quote_text(subtotals[0])} may hold some of the others"
-    if dimension.kind == "age" and any(map(age_band, labels)):
+    if dimension.kind == "age" and any(map(age_span, labels)):
         for label in labels:
-            if not (
-                age_band(label) or any(p.fullmatch(label) for p in (BLANK, UNKNOWN, _TURNED_DATE))
-            ):
+            is_known = (
+                BLANK.fullmatch(label) or UNKNOWN.fullmatch(label) or TURNED_DATE.search(label)
+            )
+            if not (age_span(label) or is_known):
                 return f"{quote_text(label)} may overlap the ages"
     return None

@@ -11,7 +11,7 @@ import numpy as np
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import file_name, quote_text
-from jaxepi.data.parse.age_bands import age_band
+from jaxepi.data.parse.age_bands import age_span
 from jaxepi.data.parse.numbers import NumberReader
 from jaxepi.data.schema.context import ReadContext
 from jaxepi.data.vocabulary import (
@@ -86,7 +86,7 @@ def custom_series_name(title: str) -> str | None:
     """The name under which an unusual column is kept. One letter keeps its case, as in S, I, R."""
     name = title if len(title) == 1 and title.isalpha() else snake_case(title)
     by_age = re.fullmatch(r"([a-z_]+?)_([A-Za-z]{0,2}[<>=≥\[]*\d.*)", title)
-    if by_age and says_count(by_age[1]) and age_band(by_age[2]):
+    if by_age and says_count(by_age[1]) and age_span(by_age[2]):
         return title  # as jaxepi writes it: deaths_80+
     key = title_key(title)
     is_label = NEVER_SERIES.fullmatch(key) or key in PLACE_TITLES

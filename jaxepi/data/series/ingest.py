@@ -13,16 +13,16 @@ from jaxepi.data.formats.dialect import NUMERAL
 from jaxepi.data.messages import NotDataError, file_name, format_list, quote_text
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
-from jaxepi.data.schema.breakdowns import Breakdown, RowPlaces
-from jaxepi.data.schema.dimensions import Dimension
+from jaxepi.data.schema.breakdowns import RowPlaces, locate_undated
 from jaxepi.data.schema.layouts import date_columns
 from jaxepi.data.schema.place_columns import PlaceColumns
-from jaxepi.data.schema.placing import Placing
 from jaxepi.data.schema.time_columns import TimeColumns, find_time_columns, is_summary_row
 from jaxepi.data.schema.value_columns import user_meaning
+from jaxepi.data.series.ages.layouts import read_by_age
+from jaxepi.data.series.ages.pyramids import read_age_rows
+from jaxepi.data.series.ages.whose import keep_with_namesakes, split_namesakes
 from jaxepi.data.series.dated import read_dated_table
 from jaxepi.data.series.facts import (
-    read_ages,
     read_facts,
     read_fatality_factors,
     read_oecd_gdp,
@@ -50,9 +50,12 @@ def ingest_table(table: LazyTable, collector: Collector) -> None:
     for what, keys in OTHER_TABLES.items():
         if keys & set(header.keys):
             raise NotDataError(f"{table.name}: this is {what}. It holds no series to read.")
+    if (unread := read_by_age(table, collector)) is None:
+        return
+    table = unread
     _check_has_titles(header)
     place_columns = PlaceColumns(header, collector)
-    cells = _drop_units_row(table.read(place_columns.keep), collector)
+    cells = _drop_units_row(table.read(keep_with_namesakes(place_columns)), collector)
     place_columns.finish()
     if not len(cells):
         if collector.options.places or collector.options.where:
@@ -105,13 +108,7 @@ def _drop_units_row(cells: Cells, collector: Collector) -> Cells:
 
 def _assign_places(cells: Cells, place_columns: PlaceColumns) -> tuple[Cells, RowPlaces]:
     """The rows that belong to a wanted place, and the place of each."""
-    places = Placing(
-        place_columns, place_columns.dimensions(cells), [], len(cells), may_assume=False
-    )
-    groups = [Dimension.of(cells, column) for column in place_columns.groups]
-    undated, no_counts = np.zeros(len(cells), int), np.zeros((0, len(cells)))
-    breakdown = Breakdown(cells.name, undated, no_counts, groups, place_columns.context)
-    rows, row_places = breakdown.select(places.places())
+    rows, row_places = locate_undated(cells, place_columns)
     if not np.array_equal(rows, np.arange(len(cells))):
         cells = cells.take(rows)
     return cells, row_places
@@ -157,10 +154,12 @@ def _ingest_facts(cells: Cells, place_columns: PlaceColumns, collector: Collecto
         cells = select_latest_year(cells, collector)
     if "vaccinatedshare" in cells.keys and cells.find(FACTOR_TITLES) is not None:
         read_fatality_factors(*_assign_places(cells, place_columns), collector)
-    elif (age := cells.find(AGE_TITLES)) is not None:
-        place_columns.groups.remove(age)
-        read_ages(*_assign_places(cells, place_columns), collector)
+    elif cells.find(AGE_TITLES) is not None:
+        read_age_rows(cells, place_columns, collector)
     elif series and series <= set(FACTS):
+        cells = split_namesakes(
+            cells, place_columns, [n for n, m in enumerate(meanings) if m], collector
+        )
         read_facts(*_assign_places(cells, place_columns), place_columns.columns, collector)
     else:
         raise (InputError if series else NotDataError)(

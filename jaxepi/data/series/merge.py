@@ -83,6 +83,7 @@ def merge_records(collector: Collector, checksums: dict[str, str]) -> Dataset:
         _regions=frozenset(regions),
         _counts=frozenset(collector.counts),
         _readings={name: said.sentences() for name, said in collector.log.tables.items()},
+        _contacts=by_name.get("contacts", {}),
     )
     last_day = collector.options.last_day
     if last_day is None or "gdp" not in by_name:
