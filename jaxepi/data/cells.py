@@ -27,6 +27,7 @@ FOOTNOTE_PATTERN = (
     r"|(generated|exported|downloaded|last updated|printed)\b)"
 )
 FOOTNOTE = re.compile(FOOTNOTE_PATTERN)
+NUMERAL = re.compile(r"[-+−(]?\d[\d.,'’\s/:TZ+-]*([eE][-+]?\d+)?\)?%?")
 # Ways of marking a cell as text for a spreadsheet: ="007" and '=1+1.
 TEXT_MARKS = re.compile(r"""^="(.*)"$|^'('*\s*[=+\-@].*)$""", re.DOTALL)
 INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import re
 
+from jaxepi.data.cells import NUMERAL
 from jaxepi.data.parse.age_bands import parse_band
 from jaxepi.data.vocabulary import AGE_TITLES, is_usual_title, title_key
 
@@ -14,7 +15,6 @@ SAMPLE_CELLS = 40
 # Commas come last because they also turn up inside the numbers of the other dialects.
 DELIMITERS = ("\t", ";", "|", ",")
 SPACES = " "
-NUMERAL = re.compile(r"[-+−(]?\d[\d.,'’\s/:TZ+-]*([eE][-+]?\d+)?\)?%?")
 
 
 @dataclasses.dataclass(frozen=True)

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from jaxepi.data.cells import Cells
-from jaxepi.data.formats.dialect import NUMERAL
+from jaxepi.data.cells import NUMERAL, Cells
 from jaxepi.data.messages import file_name
 from jaxepi.data.parse.places import country_code, country_in_file_name
 from jaxepi.data.parse.subdivisions import are_countries, nations_of

@@ -8,8 +8,7 @@ import re
 import numpy as np
 
 from jaxepi.core.errors import InputError
-from jaxepi.data.cells import Cells, LazyTable
-from jaxepi.data.formats.dialect import NUMERAL
+from jaxepi.data.cells import NUMERAL, Cells, LazyTable
 from jaxepi.data.messages import NotDataError, file_name, format_list, quote_text
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader

@@ -186,7 +186,7 @@ def _read_each_version(
     """The slow way: the general reader on what was known at each date of publication."""
     published = require_dates(table[as_of], name)
     options = {option: value for option, value in reading.items() if option != "until"}
-    versions = []
+    versions: list[pd.DataFrame] = []
     for date in sorted(published.unique(), reverse=True):
         known = table[published <= date]
         known.attrs["name"] = name

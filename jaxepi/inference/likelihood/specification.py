@@ -195,7 +195,8 @@ def _wanted_series(
     model: Model, observed: pd.DataFrame, match: Match | None
 ) -> dict[str, Observation]:
     """By default a series by group replaces its total, whose reports are the same people again."""
-    usual, by_group = dict(model.defaults().match), {}
+    usual = dict(model.defaults().match)
+    by_group: dict[str, Mapping[str, object]] = {}
     chosen = dict(usual)
     for series, labels in group_labels(model).items():
         settings = usual.get(series)
