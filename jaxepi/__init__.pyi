@@ -13,6 +13,7 @@ from .core.daily import Daily as Daily
 from .core.errors import InputError as InputError
 from .core.errors import ResultWarning as ResultWarning
 from .core.model import Defaults as Defaults
+from .core.model import Drifts as Drifts
 from .core.model import Model as Model
 from .core.model import Tally as Tally
 from .core.outputs import Output as Output

@@ -20,7 +20,7 @@ from jaxtyping import Float
 from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.entries import declaration_of, entry_names, shape_of
 from jaxepi.core.errors import InputError, unknown_name
-from jaxepi.core.model import Model
+from jaxepi.core.model import MODEL_ERROR, Model
 from jaxepi.core.records import Record
 from jaxepi.core.stacking import tree_index
 from jaxepi.studies.result import Result
@@ -180,10 +180,17 @@ def draws_factor(model: Model, draws: DrawsLike, country: str | None) -> Factor:
             values[name] = jax.tree.map(np.asarray, drawn)
         else:
             values[name] = _check_values(model, name, drawn)
+    values |= model_error_of(draws, country)
     counts = {len(leaf) for leaf in jax.tree.leaves(values)}
     if len(counts) > 1:
         raise InputError("Every parameter needs the same number of draws.")
     return Factor(values, {"draw": np.arange(counts.pop())})
+
+
+def model_error_of(draws: DrawsLike, country: str | None) -> dict[str, Daily]:
+    """The model error that goes with a posterior's draws, if any, as `replace` takes it."""
+    error = draws._error_draws(country) if hasattr(draws, "_error_draws") else None
+    return {} if error is None else {MODEL_ERROR: error}
 
 
 def value_columns(model: Model, values: ParameterRows) -> dict[str, Float[np.ndarray, "row"]]:

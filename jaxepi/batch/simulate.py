@@ -41,6 +41,8 @@ RunLabels: TypeAlias = Mapping[str, object]
 
 _run_stacked = jit_for_batches(jax.vmap(scan.run))
 
+NO_FORECAST = "A run is one scenario, not a forecast: `jaxepi forecast` gives bands."
+
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Run(Result):
@@ -62,7 +64,8 @@ class Run(Result):
         medians = [figure_in_words(model, column, rows[column].median()) for column in columns]
         where = _countries_in_words(rows)
         spread = _scenario_range_in_words(done, columns[-1])
-        return f"Under the {first} scenario{where}: {' and '.join(medians)}.{spread}"
+        answer = f"Under the {first} scenario{where}: {' and '.join(medians)}.{spread}"
+        return f"{answer} {NO_FORECAST}"
 
     def brief(self) -> pd.DataFrame:
         return brief_table(self.study.model, self.summary)

@@ -68,6 +68,18 @@ def failure(model: "Model", summary: Mapping[str, float]) -> str | None:
 
 
 @functools.singledispatch
+def has_own_error(model: "Model") -> bool:
+    """Whether its own random shocks were sized on past forecasts, so that none are added."""
+    return False
+
+
+@functools.singledispatch
+def track_record(model: "Model", with_model_error: bool) -> str | None:
+    """How this model's bands have held in backtests, in a sentence, if anyone has checked."""
+    return None
+
+
+@functools.singledispatch
 def later_paths(model: "Model", state: Any, paths: Values) -> Values:
     """More daily outputs, worked out from the last state and the paths of a finished run."""
     return {}

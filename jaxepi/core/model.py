@@ -23,6 +23,8 @@ from jaxepi.core.scenario import Scenario
 from jaxepi.core.types import Changes, Day, HostValues, Labels, OptionalParam, Values
 
 MOST_DAYS = 100_000
+MODEL_ERROR = "model error"
+"""What `replace` calls one draw of model error. No parameter can have this name."""
 _EPOCH = datetime.date(1970, 1, 1)
 
 
@@ -34,6 +36,22 @@ class Tally(NamedTuple):
     last: Values
     total: Values
     peak: Values
+
+
+@dataclass(frozen=True)
+class Drifts:
+    """The parameters that model error moves after the data, each within its range."""
+
+    transmission: tuple[str, ...] = ()
+    """Multiplied by a common factor. `infections` must rise with them."""
+    severity: tuple[str, ...] = ()
+    """Multiplied by another, with which deaths rise."""
+    waning: tuple[str, ...] = ()
+    """Daily rates at which immunity is lost. One that is not zero is added to."""
+    infections: str = "infections"
+    """The daily output that counts new infections."""
+    reports: tuple[str, ...] = ()
+    """Data series that the outputs of the same name follow, though no fit matches them."""
 
 
 @dataclass(frozen=True)
@@ -57,6 +75,8 @@ class Defaults:
     """Ranges, narrower than the declared ones, within which a fit keeps free parameters."""
     match: Mapping[str, Mapping[str, object]] = field(default_factory=dict)
     """Data series to fit, each with the keyword arguments of its `Observation`."""
+    drifts: Drifts = Drifts()
+    """With none, a forecast has model error only in its reports."""
 
 
 def days_option(default: int) -> int:
@@ -75,6 +95,8 @@ class Model(eqx.Module, Forwarders):
     """The date of day 0, if any. Kept as days since 1970, so that runs can differ in it."""
     softness: OptionalParam = eqx.field(default=None, kw_only=True)
     """`None` in the exact model. The optimiser sets a relative width for hard switches."""
+    _model_error: Daily | None = eqx.field(default=None, kw_only=True)
+    """By day: the factors on transmission and on severity, and the addition to waning."""
 
     # Equinox makes a pytree of each method on each access, which would double the time to trace.
     __getattribute__ = object.__getattribute__
@@ -167,6 +189,14 @@ class Model(eqx.Module, Forwarders):
             )
         return int(_days_since_1970(date) - np.asarray(self.first_date))
 
+    def _with_stored(self, values: Mapping[str, object]) -> Self:
+        """A copy with values that need no checks."""
+        copy = object.__new__(type(self))
+        vars(copy).update(vars(self))
+        for name, value in values.items():
+            copy._store(name, value)
+        return copy
+
     def _stored(self, name: str) -> Any:
         return getattr(self, name)
 
@@ -184,6 +214,8 @@ class Model(eqx.Module, Forwarders):
             object.__setattr__(self, "first_date", _days_since_1970(changes.pop("first_date")))
         if "softness" in changes:
             object.__setattr__(self, "softness", changes.pop("softness"))
+        if MODEL_ERROR in changes:
+            object.__setattr__(self, "_model_error", changes.pop(MODEL_ERROR))
         # Options go first, because they decide the shapes of the rest.
         for name, declared in declarations.items():
             if name in changes and isinstance(declared, Option):

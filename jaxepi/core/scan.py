@@ -1,7 +1,7 @@
 """The one loop that runs every model, and its variant that stops when the epidemic is over."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING, Any
 
 import jax
@@ -11,7 +11,8 @@ from equinox.internal import unvmap_all
 from jaxtyping import Array, Bool, Float
 
 from jaxepi.core import hooks
-from jaxepi.core.daily import daily_values, on_day, with_day_values
+from jaxepi.core.daily import Daily, daily_values, on_day, with_day_values
+from jaxepi.core.entries import declaration_of
 from jaxepi.core.model import Model, Tally
 from jaxepi.core.outputs import Columns
 from jaxepi.core.types import Day, Values
@@ -38,6 +39,7 @@ def outcome(model: Model) -> Values:
 def run(model: Model, *, keep_paths: bool = True, later: bool = True) -> tuple[Values, Values]:
     """The summary and the daily outputs. What the caller does not use is never computed; without
     `later`, the outputs of `hooks.later_paths` are not even traced."""
+    model = with_model_error(model)
 
     def one_day(tally: Tally, today: tuple[Day, list[Array]]) -> tuple[Tally, Values]:
         day, values = today
@@ -57,6 +59,7 @@ def outcome_until_settled(model: Model) -> Values:
 
     Under `vmap`, the runs stop together when all are settled.
     """
+    model = with_model_error(model)
     tally = initial_tally(model)
     if on_day(model, 0).settled(tally.state) is None:
         return outcome(model)
@@ -82,6 +85,30 @@ def outcome_until_settled(model: Model) -> Values:
     skipped = model.days - day
     total = jax.tree.map(lambda total, last: total + skipped * last, tally.total, tally.last)
     return summarize_tally(model, tally._replace(total=total))
+
+
+def with_model_error(model: Model) -> Model:
+    """`model` with its draw of model error moved into its parameters' paths. That waits until the
+    run, so that it also applies to values that a scenario or a policy has set."""
+    if model._model_error is None:
+        return model
+    transmission, severity, waning = jnp.asarray(model._model_error.first(model.days)).T
+    drifts = model.defaults().drifts
+
+    def moved(names: Iterable[str], factor: Array, addition: Array) -> dict[str, Daily]:
+        paths = {}
+        for name in names:
+            if (value := model._stored(name)) is not None:
+                path = value.first(model.days) if isinstance(value, Daily) else value[None]
+                by_day = (-1, *[1] * (path.ndim - 1))
+                path = path * factor.reshape(by_day) + (path > 0) * addition.reshape(by_day)
+                paths[name] = Daily(jnp.clip(path, *declaration_of(model, name).range))
+        return paths
+
+    none = jnp.zeros(model.days)
+    paths = moved(drifts.transmission, transmission, none) | moved(drifts.severity, severity, none)
+    paths |= moved(drifts.waning, 1 + none, waning)
+    return model._with_stored({**paths, "_model_error": None})
 
 
 def available_columns(model: Model) -> tuple[Columns[np.ndarray], Columns[np.ndarray]]:

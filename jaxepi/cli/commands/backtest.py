@@ -49,6 +49,7 @@ def command(
     free: options.Free = None,
     match: options.Match = None,
     drift: options.Drift = None,
+    model_error: options.ModelError = "auto",
     draws: Draws = 500,
     scheduler: options.Scheduler = None,
 ) -> "jaxepi.Backtest":
@@ -65,6 +66,7 @@ def command(
         free=parse_free(free),
         match=parse_match(match),
         drift=parse_drift(drift),
+        model_error=model_error,
         draws=draws,
         checkpoint=out / CHECKPOINT,
         scheduler=scheduler,

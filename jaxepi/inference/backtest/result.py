@@ -71,7 +71,7 @@ class Backtest(Result):
     def brief(self) -> pd.DataFrame:
         if self.summary.empty:
             return self.latest()[["country", "target_end_date", *BANDS.values()]]
-        return self.summary.drop(columns="target")
+        return self.summary.drop(columns=["target", "log_wis"], errors="ignore")
 
     @property
     def failed(self) -> bool:

@@ -18,6 +18,7 @@ from jaxepi.inference.forecast.results import Posterior
 from jaxepi.inference.forecast.sample import sample
 from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.specification import Drift, Free
+from jaxepi.inference.model_error.places import NONE
 from jaxepi.studies.study import Study
 
 FAILURE, LEFT_OUT, DOUBT = "failure", "left out", "doubt"
@@ -69,6 +70,7 @@ class ForecastRound:
     weeks: int
     draws: int
     fitting: SampleArguments
+    model_error: str
 
     def week_ends(self, date: pd.Timestamp) -> pd.DatetimeIndex:
         return pd.date_range(week_end(date), periods=self.weeks, freq=WEEK, unit="us")
@@ -103,13 +105,25 @@ class ForecastRound:
         """The model's own way to forecast, or else its posterior, whose doubts join `messages`."""
         if isinstance(study.model, HasWeeklyQuantiles) and not self.fitting:
             return functools.partial(self._from_model, ends=ends)
-        posterior = sample(study, method="laplace", draws=self.draws, starts=STARTS, **self.fitting)
+        posterior = sample(
+            study,
+            method="laplace",
+            draws=self.draws,
+            starts=STARTS,
+            model_error=self.model_error,
+            **self.fitting,
+        )
         of_the_data = tuple(study.warnings) + tuple(w for c in study.cases for w in c.warnings)
         doubts = [text for text in posterior.warnings if not text.endswith(of_the_data)]
         messages += [RoundMessage(DOUBT, "", text) for text in doubts]
-        if self.target not in posterior.options["match"]:
+        if not self._has_noise(posterior):
             messages.append(RoundMessage(DOUBT, "", _UNMATCHED.format(self.target)))
         return functools.partial(self._from_draws, posterior, ends=ends)
+
+    def _has_noise(self, posterior: Posterior) -> bool:
+        followed = posterior.study.model.defaults().drifts.reports
+        is_followed = self.model_error != NONE and self.target in followed
+        return is_followed or self.target in posterior.options["match"]
 
     def _from_model(self, case: Case, ends: pd.DatetimeIndex) -> WeeklyQuantiles:
         assert isinstance(case.baseline, HasWeeklyQuantiles)
@@ -128,7 +142,7 @@ class ForecastRound:
             raise InputError(f"The {self.target} end too long before the forecast date.")
         # A week to spare, for a model that is fitted to a series that ends earlier.
         days = (ends[-1] - last).days + 7
-        noise = self.target in posterior.options["match"]
+        noise = self._has_noise(posterior)
         daily = posterior.simulate(case.country, self.target, days=days, noise=noise)
         return quantiles_of_weeks(daily.set_axis(_dates(daily.index)), ends)
 

@@ -45,6 +45,7 @@ from jaxepi.inference.backtest.scoring import (
 from jaxepi.inference.backtest.spread import flat_forecast, recalibrate_round
 from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.specification import Drift, Free
+from jaxepi.inference.model_error.places import checked_choice
 from jaxepi.studies.prepare import ModelLike
 from jaxepi.studies.settings import Data, SettingsBesideData
 from jaxepi.studies.study import Study
@@ -74,6 +75,7 @@ def backtest(
     free: Free | None = None,
     match: Match | None = None,
     drift: Drift | None = None,
+    model_error: str = "auto",
     draws: int = 500,
     checkpoint: str | Path | None = None,
     scheduler: "Scheduler | None" = None,
@@ -93,7 +95,7 @@ def backtest(
         baseline: The rival that `relative_wis` divides by. By default the one with "baseline"
             in its name, or else a flat forecast that is made here.
         recalibrate: Stretch each round's bands to suit the errors of the rounds before it.
-        free, match, drift, draws: As in `sample`, which fits the model on each date.
+        free, match, drift, model_error, draws: As in `sample`, which is called on each date.
         checkpoint: A folder that keeps finished dates, so that a repeated call resumes.
         scheduler: A Dask address or client. Without one, dates run on threads.
         settings: Those of `prepare`, such as `country` and `set`.
@@ -104,6 +106,7 @@ def backtest(
         weeks=whole_number("--weeks", weeks, 1, MOST_WEEKS),
         draws=whole_number("--draws", draws, 10, MOST_DRAWS),
         fitting=_sample_arguments(free, match, drift),
+        model_error=checked_choice(model_error),
     )
     name = "jaxepi-" + safe_name(inputs.study.model.name).replace("-", "_")
     others = _read_rivals(as_tuple(rivals), plan.target, name)

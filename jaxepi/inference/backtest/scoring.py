@@ -74,6 +74,9 @@ def score_each(forecasts: pd.DataFrame, truth: Dataset) -> pd.DataFrame:
         low, high = quantiles.reindex(columns=ends).to_numpy().T
         rows[name] = np.where(np.isnan(low + high), np.nan, (low <= observed) & (observed <= high))
     rows["bias"] = quantile_bias(levels, values, observed)
+    # Bosse and others (2023): on this scale small and large counts weigh alike.
+    logs = (np.log1p(np.maximum(counts, 0.0)) for counts in (values, observed))
+    rows["log_wis"] = weighted_interval_score(levels, *logs)
     return rows.dropna(subset="truth").reset_index(drop=True)
 
 
@@ -88,9 +91,16 @@ def mean_scores(scores: pd.DataFrame, baseline: str, by: str | Sequence[str] = (
     groups = scores.groupby(["target", *by, "model"])
     table = groups[["wis", *INTERVALS, "bias"]].mean()
     table.insert(0, "forecasts", groups.size())
-    reference = table["wis"].where(table.index.get_level_values("model") == baseline)
-    reference = reference.groupby(["target", *by]).transform("max")
-    table.insert(2, "relative_wis", table["wis"] / reference.where(reference > 0))
+    is_baseline = table.index.get_level_values("model") == baseline
+
+    def relative(scores: pd.Series) -> pd.Series:
+        reference = scores.where(is_baseline).groupby(["target", *by]).transform("max")
+        return scores / reference.where(reference > 0)
+
+    table.insert(2, "relative_wis", relative(table["wis"]))
+    if "log_wis" in scores:  # a backtest stored by 1.0.0 has none
+        table["log_wis"] = groups["log_wis"].mean()
+        table["relative_log_wis"] = relative(table["log_wis"])
     table = table.reset_index().sort_values(["target", *by, "wis"], ignore_index=True)
     return table[["model", *table.columns.drop("model")]]
 

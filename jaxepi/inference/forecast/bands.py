@@ -78,7 +78,7 @@ def _case_bands(
     times = simulator.times[active].reset_index(drop=True)
     row: dict[str, object] = {**case.labels, "last_day": _last_day(times), **_intervals(outcomes)}
     if not case.scenario.changes:  # the data came from the baseline
-        for series in simulator.series:
+        for series in simulator.matched:
             share = _coverage(series, runs.reported[series.name][finite])
             row[f"{series.name}_coverage_95"] = share
             if share < LEAST_COVERAGE:

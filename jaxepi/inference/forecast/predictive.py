@@ -6,7 +6,7 @@ between two scenarios has no more noise than it must.
 
 import functools
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
@@ -20,8 +20,9 @@ from jaxepi.batch.tables import calendar_columns
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core import scan
 from jaxepi.core.compiling import jit_for_batches
+from jaxepi.core.daily import Daily
 from jaxepi.core.errors import unknown_name
-from jaxepi.core.model import MOST_DAYS, Model
+from jaxepi.core.model import MODEL_ERROR, MOST_DAYS, Model
 from jaxepi.core.outputs import ACTIVE, Columns
 from jaxepi.core.parameters import whole_number
 from jaxepi.core.records import Record
@@ -32,11 +33,24 @@ from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import ObservedSeries, align_series
 from jaxepi.inference.likelihood.specification import match_series, with_horizon
 from jaxepi.inference.mcmc.draws import CountryDraws
+from jaxepi.inference.model_error.departures import (
+    NO_CHANGE,
+    Departures,
+    Factors,
+    Paths,
+    draw_departures,
+)
+from jaxepi.inference.model_error.misfit import Misfit
+from jaxepi.inference.model_error.places import Followed, misfit_of
+from jaxepi.inference.model_error.reports import draw_counts
+from jaxepi.inference.model_error.steering import Steered, steering_program
 from jaxepi.studies.study import Study
 
 CHUNK = 50
 MOST_OUTPUTS, MOST_ENTRIES = 8, 4  # unless the user names them
 LEAST_DAYS_AHEAD = 28
+
+Runs = TypeVar("Runs")
 
 
 class PredictiveDraws(NamedTuple):
@@ -60,10 +74,17 @@ class PredictiveSimulator:
         match: Each matched series' observation, as `run.json` records it.
         days: Past the last report. Default: to the model's own horizon.
         count: The most draws to run.
+        followed: The series that model error is learned from. With none, the model is right.
     """
 
     def __init__(
-        self, study: Study, match: Record, draws: CountryDraws, days: int | None, count: int | None
+        self,
+        study: Study,
+        match: Record,
+        draws: CountryDraws,
+        days: int | None,
+        count: int | None,
+        followed: Sequence[Followed] = (),
     ) -> None:
         case = next(case for case in study.baselines() if case.country == draws.country)
         self.data_days = draws.data_days
@@ -77,11 +98,33 @@ class PredictiveSimulator:
         own_match = {name: match[name] for name in draws.series}
         matched = match_series(case, own_match, self.columns) if own_match else []
         self.series = tuple(align_series(one, self.model) for one in matched)
+        self._followed = [one.until(horizon) for one in followed]
+        unmatched = (one.series for one in self._followed if one.series.name not in own_match)
+        self.matched, self.series = self.series, (*self.series, *unmatched)
         # Simulating needs no priors, and with them gone a reopened posterior runs the same program.
         space = draws.space.without_priors()
         self._problem = EstimationProblem(self.model, space, self.series, np.ones(()))
         self._points = draws.points(horizon, study.seed, count)
         self._seed, self._autocorrelation_times = study.seed, draws.series
+
+    @functools.cached_property
+    def departures(self) -> Departures:
+        """Each draw's model error, found at the baseline and shared by all scenarios."""
+        if not self._followed or self.model.days == self.data_days:
+            return Departures(None, {})
+        shape, drifts = (len(self._points), self.model.days), self.model.defaults().drifts
+        return draw_departures(
+            self._followed, drifts, self._steer, shape, self.data_days, self._seed
+        )
+
+    def misfits(self) -> dict[str, Misfit]:
+        """What the errors of each fitted series say about the model."""
+        shape = (len(self._points), self.model.days)
+        plain = self._steer(np.tile(NO_CHANGE, (*shape, 1)), np.zeros(shape))
+        return {
+            one.series.name: misfit_of(one, np.asarray(expected), self._problem.space.size)
+            for one, expected in zip(self._followed, plain.expected, strict=True)
+        }
 
     @property
     def times(self) -> pd.DataFrame:
@@ -104,11 +147,7 @@ class PredictiveSimulator:
         run = functools.partial(self._run_draws, scenario, tuple(outputs))
         runs = jax.tree.map(np.asarray, run_refined(run, self.model, len(self._points)))
 
-        reported = {}
-        for i, series in enumerate(self.series):
-            random = np.random.default_rng((self._seed, 2, i))
-            rate, time = runs.expected_reports[i].T, self._autocorrelation_times[series.name]
-            reported[series.name] = series.family.draw(random, rate, runs.noises[i], time).T
+        reported = {one.name: self._reported(i, runs) for i, one in enumerate(self.series)}
         # JAX sorts a mapping's keys, but tables follow the model's order.
         figures = [name for name in self._figures if name in runs.summary]
         return PredictiveDraws(
@@ -117,6 +156,38 @@ class PredictiveSimulator:
             reported=reported,
         )
 
+    def _reported(self, position: int, runs: _OneRun) -> Float[np.ndarray, "draw day"]:
+        series, expected = self.series[position], np.asarray(runs.expected_reports[position])
+        error = self.departures.reports.get(series.name)
+        expected = expected if error is None else expected * error.factor
+        random = np.random.default_rng((self._seed, 2, position))
+        time = self._autocorrelation_times.get(series.name, 1.0)
+        fitted = series.family.draw(random, expected.T, runs.noises[position], time).T
+        if error is None or not series.is_count:
+            return fitted
+        seed = (self._seed, 4, position)
+        own = draw_counts(series, error.history, expected, error.today.noise, error.scatter, seed)
+        is_new = np.arange(self.model.days) > error.history.last_day
+        is_new |= position >= len(self.matched)
+        return np.where((error.today.misfit[:, None] > 0) & is_new, own, fitted)
+
+    def _steer(self, factors: Factors, aim: Paths) -> Steered:
+        problem, program = jax.device_put(self._problem), steering_program()
+        series = tuple(one.series for one in self._followed)
+
+        def run_chunk(rows: Int[np.ndarray, "draw"]) -> Steered:
+            return program(*self._models(problem, rows, factors), series, aim[rows])
+
+        return _in_chunks(run_chunk, np.arange(len(self._points)))
+
+    def _models(
+        self, problem: EstimationProblem, rows: Int[np.ndarray, "draw"], factors: Factors | None
+    ) -> tuple[Model, Values]:
+        error = None if factors is None else Daily(factors[rows])
+        drawn: tuple[Model, Values]
+        drawn = _model_of_draw(problem, self._points[rows], error, rows, self._seed)
+        return drawn
+
     def _run_draws(
         self,
         scenario: Scenario,
@@ -124,9 +195,8 @@ class PredictiveSimulator:
         baseline: Model,
         draws: Int[np.ndarray, "draw"],
     ) -> _OneRun:
-        # The last chunk is filled up with draws from the start.
-        chunks = np.resize(draws, (-(-len(draws) // CHUNK), CHUNK))
         problem, program = jax.device_put(self._problem.with_model(baseline)), _program(outputs)
+        factors = self.departures.factors
 
         @jax.jit
         @jax.vmap
@@ -137,18 +207,12 @@ class PredictiveSimulator:
             return scenario.apply(model)
 
         def run_chunk(rows: Int[np.ndarray, "draw"]) -> _OneRun:
-            models, values = _model_of_draw(problem, self._points[rows], rows, self._seed)
+            models, values = self._models(problem, rows, factors)
             if scenario.changes:
                 models = apply_scenario(models)
-            runs: _OneRun = jax.device_get(program(models, values, problem.series))
-            return runs
+            return program(models, values, problem.series)
 
-        # The first chunk compiles, which other threads would only repeat.
-        parts = [run_chunk(chunks[0])]
-        others = dict(map_tasks(run_chunk, chunks[1:]))
-        parts += [others[position] for position in sorted(others)]
-        runs: _OneRun = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(draws)], *parts)
-        return runs
+        return _in_chunks(run_chunk, draws)
 
     def one_output(self, output: str, noise: bool) -> pd.DataFrame:
         """At the baseline: a row for each day, a column for each draw."""
@@ -158,6 +222,19 @@ class PredictiveSimulator:
         runs = self.run(Scenario(), () if noise else (output,))
         values = (runs.reported if noise else runs.paths)[output]
         return pd.DataFrame(values.T, index=self.times.iloc[:, 0]).rename_axis(columns="draw")
+
+
+def _in_chunks(
+    run: Callable[[Int[np.ndarray, "draw"]], Runs], draws: Int[np.ndarray, "draw"]
+) -> Runs:
+    # The last chunk is filled up with draws from the start.
+    chunks = np.resize(draws, (-(-len(draws) // CHUNK), CHUNK))
+    # The first chunk compiles, which other threads would only repeat.
+    parts = [jax.device_get(run(chunks[0]))]
+    others = dict(map_tasks(lambda rows: jax.device_get(run(rows)), chunks[1:]))
+    parts += [others[position] for position in sorted(others)]
+    runs: Runs = jax.tree.map(lambda *leaves: np.concatenate(leaves)[: len(draws)], *parts)
+    return runs
 
 
 def check_prediction(model: Model, outputs: Sequence[str] | None, days: int | None) -> None:
@@ -188,12 +265,13 @@ def _columns_of(model: Model, columns: Columns[np.ndarray], name: str) -> list[s
 
 
 @jax.jit
-@functools.partial(jax.vmap, in_axes=(None, 0, 0, None))
+@functools.partial(jax.vmap, in_axes=(None, 0, 0, 0, None))
 def _model_of_draw(
-    problem: EstimationProblem, point: Point, row: Int[Array, ""], seed: int
+    problem: EstimationProblem, point: Point, error: Daily | None, row: Int[Array, ""], seed: int
 ) -> tuple[Model, Values]:
     """The model with a draw's values and its own shocks, and the observations' parameters."""
     model, of_observations = problem.at(point)
+    model = model.replace({MODEL_ERROR: error})
     return model.with_noise(jax.random.fold_in(jax.random.key(seed), row)), of_observations
 
 

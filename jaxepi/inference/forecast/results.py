@@ -1,6 +1,7 @@
 """What `sample` returns, and the forecasts made from it. Each of the two leads to the other."""
 
 import dataclasses
+import functools
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -10,7 +11,9 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 import pandas as pd
 
 from jaxepi.batch.tables import figure_in_words, headline_columns, status_last
+from jaxepi.core import hooks, scan
 from jaxepi.core.case import Case
+from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.parameters import whole_number
 from jaxepi.core.progress import progress
@@ -21,6 +24,9 @@ from jaxepi.data.parse.places import place_code
 from jaxepi.inference.forecast.bands import ENDINGS, CaseBands, country_bands
 from jaxepi.inference.forecast.predictive import PredictiveSimulator
 from jaxepi.inference.mcmc.draws import CountryDraws, draws_files, load_draws
+from jaxepi.inference.model_error import record
+from jaxepi.inference.model_error.misfit import Misfit
+from jaxepi.inference.model_error.places import NONE, Places, followed_by_place, with_misfits
 from jaxepi.inference.tables import concat_tables
 from jaxepi.studies.result import OK, FileContent, Result
 from jaxepi.studies.study import Study
@@ -34,7 +40,8 @@ _METHOD_WORDS = {
     "laplace": "the Laplace approximation of the posterior",
     "prior": "the prior",
 }
-_FORECAST_TABLES = ("quantiles", "weekly", "outcomes")
+DRAWS_WEIGHED = 100
+_FORECAST_TABLES = ("quantiles", "weekly", "outcomes", "model_error")
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -50,6 +57,14 @@ class Posterior(Result):
     def draws(self, country: str | None = None) -> dict[str, Any]:
         """Each uncertain parameter of the model, with a first axis of draws."""
         return self._draws_of(country).values(self.study.seed)
+
+    def _error_draws(self, country: str | None) -> Daily | None:
+        """The model error that goes with `draws`, for the tools that run them."""
+        one = self._draws_of(country)
+        if not self._followed.get(one.country):
+            return None
+        factors = self._simulator(one, None, None).departures.factors
+        return None if factors is None else Daily(factors)
 
     def predict(
         self,
@@ -72,11 +87,16 @@ class Posterior(Result):
         draws = whole_number("draws", draws, 2, 1e6)
         averted = any(case.scenario_name != BASELINE for case in study.cases)
         parts: list[CaseBands] = []
+        sizes, doubts = [], []
         with progress("Predicting", len(study.cases)) as advance:
             for one in self.countries:
                 simulator = self._simulator(one, days, draws)
                 cases = [case for case in study.cases if case.country == one.country]
                 parts += country_bands(simulator, cases, outputs, averted=averted, advance=advance)
+                sizes.append(record.sizes_table(one.country, simulator.departures))
+                doubts += [
+                    f"{cases[0].title}: {x}" for x in record.gap_doubts(simulator.departures)
+                ]
 
         summary = pd.DataFrame([part.row for part in parts])
         without_draws = self.summary.loc[self.summary["status"] != OK, ["country", "status"]]
@@ -90,9 +110,16 @@ class Posterior(Result):
             quantiles=concat_tables(part.quantiles for part in parts),
             weekly=concat_tables(part.weekly for part in parts),
             outcomes=concat_tables(part.outcomes for part in parts),
-            options={**self.options, "days": days, "outputs": outputs, "simulated_draws": draws},
+            model_error=concat_tables(sizes),
+            options={
+                **self.options,
+                "bands": self._about_bands(),
+                "days": days,
+                "outputs": outputs,
+                "simulated_draws": draws,
+            },
             notes=list(self.notes),
-            warnings=[*self.warnings, *(doubt for part in parts for doubt in part.doubts)],
+            warnings=[*self.warnings, *(doubt for part in parts for doubt in part.doubts), *doubts],
         ).announced()
 
     def simulate(
@@ -160,7 +187,49 @@ class Posterior(Result):
     def _simulator(
         self, draws: CountryDraws, days: int | None, count: int | None
     ) -> PredictiveSimulator:
-        return PredictiveSimulator(self.study, self.options["match"], draws, days, count)
+        followed = self._weighed(days).get(draws.country, ())
+        return PredictiveSimulator(self.study, self.options["match"], draws, days, count, followed)
+
+    @functools.cached_property
+    def _followed(self) -> Places:
+        """What model error is learned from. Posteriors stored without the option have none."""
+        fitted = [one for one in self.countries if one.chains.method != "prior"]
+        if self.options.get("model_error", NONE) == NONE or not fitted:
+            return {}
+        baselines = {case.country: case for case in self.study.baselines()}
+        cases = [baselines[one.country] for one in fitted]
+        matches = [{name: self.options["match"][name] for name in one.series} for one in fitted]
+        return followed_by_place(cases, matches, scan.available_columns(cases[0].baseline)[1])
+
+    def _weighed(self, days: int | None) -> Places:
+        """`_followed`, with the evidence of the model's errors. That does not depend on `days`,
+        which only saves compiling for another horizon."""
+        if "_places" not in vars(self):
+            misfits: dict[str, dict[str | None, Misfit]] = {}
+            for one in self.countries:
+                followed = self._followed.get(one.country)
+                if followed and followed[0].is_fitted:
+                    settings = (self.options["match"], one, days, DRAWS_WEIGHED, followed)
+                    for name, misfit in (
+                        PredictiveSimulator(self.study, *settings).misfits().items()
+                    ):
+                        misfits.setdefault(name, {})[one.country] = misfit
+            self._places = with_misfits(self._followed, misfits)
+        return self._places
+
+    def _about_bands(self) -> str:
+        """What they include, and how they have held."""
+        model = self.study.model
+        if all(one.chains.method == "prior" for one in self.countries):
+            return f"{record.FROM_PRIORS} {record.UNCHECKED}"
+        is_default = self.options.get("model_error", NONE) != NONE
+        if hooks.has_own_error(model):
+            included = record.OWN_SHOCKS
+        elif any(self._followed.values()):
+            included = record.what_bands_include(model.defaults().drifts)
+        else:
+            included, is_default = record.TAKEN_AS_RIGHT, False
+        return f"{included} {hooks.track_record(model, is_default) or record.UNCHECKED}"
 
     def _draws_of(self, country: str | None) -> CountryDraws:
         known = {one.country: one for one in self.countries}
@@ -190,15 +259,23 @@ class Forecast(Result):
     """The same for the weekly totals of counts."""
     outcomes: pd.DataFrame = field(default_factory=pd.DataFrame)
     """The summary figures of every draw, paired across scenarios by `draw`."""
+    model_error: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """The sizes of model error, by country and series."""
 
     def draws(self, country: str | None = None) -> dict[str, Any]:
         """Each uncertain parameter of the model, with a first axis of draws."""
         return self.posterior.draws(country)
 
+    def _error_draws(self, country: str | None) -> Daily | None:
+        return self.posterior._error_draws(country)
+
     def headline(self) -> str:
         done = self.summary[self.summary["status"] == OK]
         if done.empty:
             return "No forecast could be made: see the warnings."
+        return f"{self._answer(done)} {self.options.get('bands', record.TAKEN_AS_RIGHT)}"
+
+    def _answer(self, done: pd.DataFrame) -> str:
         model, row = self.study.model, done.iloc[0]
         where = f" in {row['country']}" if pd.notna(row.get("country")) else ""
         if (places := done["country"].nunique() if where else 1) > 1:

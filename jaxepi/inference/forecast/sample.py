@@ -34,6 +34,7 @@ from jaxepi.inference.mcmc.diagnostics import convergence_doubts, diagnose_chain
 from jaxepi.inference.mcmc.draws import CountryDraws
 from jaxepi.inference.mcmc.laplace import laplace_draws
 from jaxepi.inference.mcmc.target import build_posteriors, fit_posteriors, posterior_spec
+from jaxepi.inference.model_error.places import checked_choice
 from jaxepi.inference.tables import concat_tables
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.result import FAILED, OK
@@ -60,6 +61,7 @@ def sample(
     match: Match | None = None,
     drift: Drift | None = None,
     priors: Mapping[str, PriorLike] | None = None,
+    model_error: str = "auto",
     method: str = "auto",
     draws: int | None = None,
     chains: int = 4,
@@ -76,6 +78,8 @@ def sample(
             whose optimum is where sampling starts.
         priors: By parameter, in place of its default prior: a NumPyro distribution, text such as
             "normal(1, 0.2)", or the two ends of a uniform one.
+        model_error: With data, predictions allow for the model's being wrong, by as much as its
+            past errors show. "none" takes it to be right.
         method: "nuts"; "ensemble", for a model with hard switches; "laplace", a fast
             approximation; or "prior", which ignores the data. "auto" takes "laplace" for more
             than three countries, and otherwise the exact method that suits the model.
@@ -83,6 +87,7 @@ def sample(
         chains: They run side by side.
         warmup: The transitions that tune each chain.
     """
+    model_error = checked_choice(model_error)
     study = as_study(model, data=data, **settings)
     spec = posterior_spec(free, match, drift, priors, settings.get("fit", model))
     sampling = SamplingOptions(method, draws, chains, warmup, study.seed)
@@ -107,6 +112,7 @@ def sample(
         study = with_estimates(study, entries)
     options = spec.record(posteriors.problems[0].problem)
     options["priors"] = {name: describe_prior(prior) for name, prior in (priors or {}).items()}
+    options["model_error"] = model_error
     return Posterior(
         study=study,
         summary=with_unusable(pd.DataFrame([country.row for country in countries]), study),

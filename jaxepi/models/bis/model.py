@@ -14,7 +14,7 @@ from jaxepi.core import hooks
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
 from jaxepi.core.explanation import Reading
-from jaxepi.core.model import Defaults, Model, Tally, days_option
+from jaxepi.core.model import Defaults, Drifts, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import option, parameter
 from jaxepi.core.scenario import Scenario
@@ -119,6 +119,8 @@ class BIS(Model):
     shock_delay: Param = parameter(0, "days", "Projected days before the shock", range=POSITIVE, typical=(0, 90))
     extra_infection_rate: Param = parameter(0, "per day", "A lasting addition to the projected infection rate",
         range=(-10, 10), typical=(-0.1, 0.4))
+    transmission_factor: Param = parameter(1, "factor", "Multiplies the projected infection rate", range=POSITIVE, typical=(0.7, 1.5))
+    severity_factor: Param = parameter(1, "factor", "Corrects the projected death probability, and the one that reveals φ", range=POSITIVE, typical=(0.3, 2))
     shock_volatility: Param = parameter(0.02, "per day", "Standard deviation of daily shocks in forecasts; estimated",
         range=POSITIVE, typical=(0.005, 0.06))
 
@@ -175,6 +177,8 @@ class BIS(Model):
         }
 
     def with_noise(self, key: PRNGKeyArray) -> Self:
+        if self._model_error is not None:  # which takes the place of ε
+            return self
         noise = Daily(jax.random.normal(key, (self.days,)))
         noisy: Self = eqx.tree_at(lambda model: model.noise, self, noise)
         return noisy
@@ -214,6 +218,12 @@ class BIS(Model):
                 "infection_rate": {"output": "fitted_infection_rate", "family": "least_squares"},
                 "smoothed_residual": {"output": "expected_residual", "family": "least_squares"},
             },
+            drifts=Drifts(
+                transmission=("transmission_factor",),
+                severity=("severity_factor",),
+                waning=("waning_rate",),
+                reports=("deaths", "cases"),
+            ),
         )
 
     def check(self) -> None:

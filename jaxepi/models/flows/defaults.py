@@ -5,9 +5,10 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from jaxepi.core.entries import declaration_of
-from jaxepi.core.model import Defaults
+from jaxepi.core.model import Defaults, Drifts
 from jaxepi.core.records import Record
 from jaxepi.models.flows.analyse.columns import column_names, daily_outputs
+from jaxepi.models.flows.analyse.drifts import find_drifts
 from jaxepi.models.flows.blueprint import R0, Blueprint
 from jaxepi.models.flows.expression import Node
 from jaxepi.models.flows.parse.spec import Spec
@@ -43,7 +44,10 @@ def tool_defaults(model: "FlowModel") -> Defaults:
         free=_free(model),
         match=cases | {name: {} for name in daily if name not in NEVER_OBSERVED},
     )
-    return dataclasses.replace(derived, **plan.defaults)
+    # Steering follows a smooth count of infections, which a stochastic run lacks.
+    drifts = Drifts() if model.scheme == "stochastic" else find_drifts(plan, model.has_given_r0)
+    drifts = dataclasses.replace(drifts, **plan.defaults.get("drifts", {}))
+    return dataclasses.replace(derived, **(plan.defaults | {"drifts": drifts}))
 
 
 def _policies(plan: Blueprint) -> tuple[str, ...]:
@@ -90,6 +94,8 @@ def _stated(model: "FlowModel", key: str, entry: Spec) -> object:
         return entry.among("output", daily)
     if key == "match":
         return _match(entry, daily)
+    if key == "drifts":
+        return _drifts(model, entry, daily)
     if key == "bounds":
         ends = entry.entries("{beta: [0.1, 2]}")
         _parameters(model, entry.holding(list(ends)))
@@ -107,6 +113,17 @@ def _parameters(model: "FlowModel", entry: Spec) -> tuple[str, ...]:
             if "." not in name:  # else it belongs to a series, as `cases.delay` does
                 declaration_of(model, name)
     return entry.names()
+
+
+def _drifts(model: "FlowModel", section: Spec, columns: list[str]) -> Record:
+    section.with_keys(["transmission", "severity", "waning", "infections"])
+    stated: Record = {}
+    for key, entry in section.entries("{transmission: beta}").items():
+        if key == "infections":
+            stated[key] = entry.as_text().among("output", columns)[0]
+        else:
+            stated[key] = entry.among("parameter", list(model.blueprint.parameters))
+    return stated
 
 
 def _match(section: Spec, columns: list[str]) -> dict[str, Record]:

@@ -16,7 +16,7 @@ from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.explanation import Reading
-from jaxepi.core.model import Defaults, Model, Tally, declared_fields
+from jaxepi.core.model import MODEL_ERROR, Defaults, Model, Tally, declared_fields
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, is_traced, option
 from jaxepi.core.records import check_version
@@ -223,7 +223,7 @@ class FlowModel(Model):
             vars(self).update(r0_is_daily=isinstance(value, Daily))
 
     def _assign(self, changes: dict[str, object]) -> None:
-        changed = changes.keys() - {"first_date", "softness"}
+        changed = changes.keys() - {"first_date", "softness", MODEL_ERROR}
         super()._assign(changes)
         if changed and not is_traced((self.values, self.first_date)):
             needed = checks.check_values(self)
@@ -246,6 +246,7 @@ class FlowModel(Model):
         plan = symbols.plan
         options = {name: field.default for name, field in declared_fields(type(self)).items()}
         vars(self).update(options, first_date=None, softness=None, random_key=np.zeros(2))
+        vars(self).update(_model_error=None)
         vars(self).update(blueprint=plan, values={}, held={})
         vars(self).update(steps_needed=1, guarded=True, r0_is_daily=False)
         for name, entry in read_settings(declaration).items():

@@ -175,3 +175,6 @@ def _reading(model: Forecaster) -> Reading:
     from jaxepi.models.forecaster.reading import describe  # only reports need it
 
     return describe(model)
+
+
+hooks.has_own_error.register(Forecaster, lambda model: True)

@@ -12,7 +12,7 @@ from jaxepi.core import hooks
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.explanation import Reading
-from jaxepi.core.model import Defaults, Model, Tally, days_option
+from jaxepi.core.model import Defaults, Drifts, Model, Tally, days_option
 from jaxepi.core.numerics.smooth import started
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import option, parameter
@@ -209,6 +209,10 @@ class Gollier(Model):
             over=("thresholds",),
             free=("working_contagion", "initial_infected"),
             match={"deaths": {}},
+            drifts=Drifts(
+                transmission=("working_contagion", "confined_contagion", "quarantined_contagion"),
+                severity=("fatality", "icu_probability"),
+            ),
         )
 
     def check(self) -> None:

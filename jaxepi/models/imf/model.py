@@ -14,7 +14,7 @@ from jaxepi.core.daily import on_day
 from jaxepi.core.entries import declaration_of, written_declaration
 from jaxepi.core.errors import unknown_name
 from jaxepi.core.explanation import Reading
-from jaxepi.core.model import Defaults, Model, Tally, days_option
+from jaxepi.core.model import Defaults, Drifts, Model, Tally, days_option
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, option, parameter
 from jaxepi.core.scenario import Scenario
@@ -234,6 +234,7 @@ class IMF(Model):
             free=fitting.free_parameters(self),
             bounds=fitting.BOUNDS,
             match=fitting.MATCH,
+            drifts=Drifts(("transmission_scale",), ("severity",), ("waning_rate",)),
         )
 
     def doubts(self, summary: Mapping[str, float], paths: HostValues) -> list[str]:

@@ -11,7 +11,7 @@ from jaxepi.core import hooks
 from jaxepi.core.daily import on_day
 from jaxepi.core.errors import InputError
 from jaxepi.core.explanation import Reading
-from jaxepi.core.model import Defaults, Tally
+from jaxepi.core.model import Defaults, Drifts, Tally
 from jaxepi.core.outputs import Output
 from jaxepi.core.scenario import Scenario
 from jaxepi.core.types import Day, HostValues, Values
@@ -165,6 +165,7 @@ class SEI(Parameters):
             over=("distancing",),
             free=("r0", "distancing_effect"),
             match={"deaths": {}},
+            drifts=Drifts(("r0", "reinfection_r0"), ("fatality", "at_risk_fatality")),
         )
 
     def check(self) -> None:

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float, Int, PRNGKeyArray
 
-from jaxepi.batch.design import DrawsLike, ParameterRows
+from jaxepi.batch.design import DrawsLike, ParameterRows, model_error_of
 from jaxepi.batch.refinement import COMFORT, finer_for, step_load
 from jaxepi.core import hooks
 from jaxepi.core.case import Case
@@ -120,7 +120,7 @@ def _check_draws(case: Case, draws: DrawsLike) -> ParameterRows:
         declared = declaration_of(case.baseline, name)
         (array,) = jax.tree.leaves(value)
         declared.accept(f"A draw of {name}", array, array.shape)
-    return values
+    return {**values, **model_error_of(draws, case.country)}
 
 
 def _as_floats(name: str, draws: object) -> np.ndarray | Daily:

@@ -15,6 +15,7 @@ MOST_COUNTRIES_SCORED = 60
 RELATIVE = "score over the baseline's"
 ABOUT = (
     "The weighted interval score (wis) is in the unit of the count, and lower is better. "
+    "On the log scale (log_wis) it is about a relative error, so small and large places weigh alike. "
     "Coverage is the share of outcomes within a band. Bias runs from −1 (always too low) to 1 "
     "(always too high). Models are compared on the forecasts and levels that they all gave."
 )
@@ -44,6 +45,9 @@ def _score_figures(result: Backtest) -> Iterator[Figure]:
 
     scores = table("weeks_ahead", "wis")[models]
     yield _by_week("Score by week ahead", "weighted interval score", scores)
+    if "log_wis" in result.scores:
+        scores = table("weeks_ahead", "log_wis")[models]
+        yield _by_week("Score on the log scale", "weighted interval score of log counts", scores)
     for size in (50, 95):
         coverage = 100 * table("weeks_ahead", f"coverage_{size}")[models]
         yield _by_week(f"Outcomes within the {size}% band", "%", coverage, size)

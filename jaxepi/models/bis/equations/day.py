@@ -115,9 +115,10 @@ def step(model: "BIS", state: State, day: Day) -> tuple[State, Values]:
 def _today(model: "BIS", state: State, ahead: Scalar) -> Today:
     people, projected = state.people, ahead > 0
     relief = fatality_relief(model, people.vaccinated)
-    fatality = relief * state.underlying_death_probability
+    fatality = jnp.minimum(model.severity_factor * relief * state.underlying_death_probability, 1.0)
     residual = _residual(model, state, ahead)
     tradeoff = _tradeoff(model, people, fatality, residual + model.extra_infection_rate)
+    tradeoff = tradeoff.times(jnp.where(projected, model.transmission_factor, 1.0))
     mobility = jnp.where(projected, _mobility(model, state, tradeoff), model.sample.mobility)
     rate = jnp.maximum(tradeoff.infection_rate(mobility), 0.0)
     return Today(
@@ -195,6 +196,7 @@ def _mobility_weight(model: "BIS", state: State, ahead: Scalar) -> Scalar:
     if model.mobility_weight is not None:
         return model.mobility_weight
     fatality = jnp.maximum(state.last_death_probability, LEAST_DEATH_PROBABILITY)
+    fatality *= model.severity_factor
     tradeoff = _tradeoff(model, state.people, fatality, state.last_residual)
     mobility = jnp.minimum(model.sample.recent_mobility, NEARLY_NORMAL)
     revealed = jnp.maximum(revealed_weight(tradeoff, mobility), LEAST_WEIGHT)

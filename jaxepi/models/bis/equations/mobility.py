@@ -32,6 +32,11 @@ class Tradeoff(NamedTuple):
     residual: Scalar
     """γᵈ: the part of the infection rate that mobility does not explain."""
 
+    def times(self, factor: Scalar) -> "Tradeoff":
+        """With γ multiplied at every mobility."""
+        base, residual = factor * self.base_infection_rate, factor * self.residual
+        return self._replace(base_infection_rate=base, residual=residual)
+
     def rate_from(self, mobility: Scalar) -> Scalar:
         """γᵐ = β₀·exp(β₁m) [2.15]."""
         return self.base_infection_rate * exponential_contacts(mobility, self.mobility_sensitivity)

@@ -1,0 +1,64 @@
+"""What a forecast says about its own bands: what they include, and how such bands have held."""
+
+import numpy as np
+import pandas as pd
+
+from jaxepi.core.model import Drifts
+from jaxepi.inference.model_error.departures import Departures
+
+TAKEN_AS_RIGHT = (
+    "The bands take the model to be right: they hold only the uncertainty of its free parameters "
+    "and its noise, and real outcomes fall outside them far more often."
+)
+FROM_PRIORS = "The bands hold only the priors of the free parameters, and no model error."
+OWN_SHOCKS = "The bands include the model's own shocks to transmission and fatality."
+ONLY_REPORTS = (
+    "This model names no transmission that may drift, so only the bands of reports include model "
+    "error. Its other bands take it to be right."
+)
+UNCHECKED = "Nobody has checked how this model's bands hold: `jaxepi backtest` does."
+WIDEST_GAP = 2.5  # between the reports and the run, in the median draw, without a warning
+SETTLING_DAYS = 28
+
+
+def what_bands_include(drifts: Drifts) -> str:
+    if not drifts.transmission:
+        return ONLY_REPORTS
+    parts = ["transmission", *["severity"] * bool(drifts.severity)]
+    parts += ["immunity"] * bool(drifts.waning)
+    return (
+        "The bands include model error, sized on past errors: today's state, and changes in "
+        f"{', '.join(parts)} and reporting."
+    )
+
+
+def sizes_table(country: str | None, departures: Departures) -> pd.DataFrame:
+    """A row for each series that model error was learned from."""
+    rows = [
+        {
+            "country": country,
+            "series": name,
+            "periods": len(error.history.totals),
+            "misfit": error.today.misfit.mean(),
+            "volatility": error.volatility,
+            "weekly_noise": np.median(error.today.noise),
+            "reports_over_run": np.median(error.factor[:, -1]),
+        }
+        for name, error in departures.reports.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def gap_doubts(departures: Departures) -> list[str]:
+    """If the run could not be steered to the reports, its own figures are in doubt."""
+    if departures.factors is None:
+        return []
+    name, error = next(iter(departures.reports.items()))
+    settled = error.factor[:, error.history.last_day + SETTLING_DAYS :]
+    gap = float(np.median(np.median(settled, axis=1))) if settled.size else 1.0
+    if 1 / WIDEST_GAP <= gap <= WIDEST_GAP:
+        return []
+    return [
+        f"the model cannot follow where {name} are heading: reported_{name} is {gap:.2g} times "
+        "what its run gives. Trust its other bands less, or fit a model that suits the data."
+    ]
