@@ -108,7 +108,7 @@ def synthetic(count: int) -> pd.DataFrame:
         cases = random.poisson(
             mean * (random.gamma(noise**-2, noise**2, mean.size) if noise else 1)
         )
-        data = pd.DataFrame({"day": np.arange(30 * 7), "cases": cases[: 30 * 7]})
+        data = pd.DataFrame({"day": np.arange(30 * 7), "new_cases": cases[: 30 * 7]})
         weeks = cases[30 * 7 :].reshape(4, 7).sum(1)
         row = {"daily noise": noise}
         for choice in ("auto", "none"):

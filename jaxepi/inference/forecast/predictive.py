@@ -162,7 +162,7 @@ class PredictiveSimulator:
         expected = expected if error is None else expected * error.factor
         random = np.random.default_rng((self._seed, 2, position))
         time = self._autocorrelation_times.get(series.name, 1.0)
-        fitted = series.family.draw(random, expected.T, runs.noises[position], time).T
+        fitted = series.family.draw(random, expected.T, np.asarray(runs.noises[position]), time).T
         if error is None or not series.is_count:
             return fitted
         seed = (self._seed, 4, position)

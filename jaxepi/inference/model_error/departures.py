@@ -128,7 +128,8 @@ def _steered(
     is_future = np.arange(days) >= first_day - 1
 
     def aim(infections: Paths, reports: Paths) -> Paths:
-        return np.nan_to_num(infections * np.exp(_log_ratio(goal, reports)[:, later]) * is_future)
+        wanted = infections * np.exp(_log_ratio(goal, reports)[:, later])
+        return np.where(is_future, np.nan_to_num(wanted), 0.0)
 
     severity = factors[:, :, 1] if by_severity else 1.0
     first = steer(factors, aim(np.asarray(plain.infections), severity * _reports(plain, 0)))

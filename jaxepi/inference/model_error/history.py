@@ -72,7 +72,7 @@ class History(NamedTuple):
         self, totals: Float[np.ndarray, "... period"]
     ) -> Float[np.ndarray, "... period"]:
         """Of the log of a Poisson count with this mean: about 1 / mean."""
-        return self.is_whole / (np.maximum(totals, 0.0) + self.floor)
+        return np.asarray(self.is_whole / (np.maximum(totals, 0.0) + self.floor))
 
     def totals_of(self, daily: Float[np.ndarray, "... day"]) -> Float[np.ndarray, "... period"]:
-        return daily[..., : self.last_day + 1] @ self.shares.T
+        return np.asarray(daily[..., : self.last_day + 1] @ self.shares.T)

@@ -47,7 +47,8 @@ def tool_defaults(model: "FlowModel") -> Defaults:
     # Steering follows a smooth count of infections, which a stochastic run lacks.
     drifts = Drifts() if model.scheme == "stochastic" else find_drifts(plan, model.has_given_r0)
     drifts = dataclasses.replace(drifts, **plan.defaults.get("drifts", {}))
-    return dataclasses.replace(derived, **(plan.defaults | {"drifts": drifts}))
+    stated: Record = plan.defaults | {"drifts": drifts}
+    return dataclasses.replace(derived, **stated)
 
 
 def _policies(plan: Blueprint) -> tuple[str, ...]:

@@ -15,7 +15,7 @@ MOST_COUNTRIES_SCORED = 60
 RELATIVE = "score over the baseline's"
 ABOUT = (
     "The weighted interval score (wis) is in the unit of the count, and lower is better. "
-    "On the log scale (log_wis) it is about a relative error, so small and large places weigh alike. "
+    "On the log scale (log_wis) it is a relative error, so small and large places weigh alike. "
     "Coverage is the share of outcomes within a band. Bias runs from −1 (always too low) to 1 "
     "(always too high). Models are compared on the forecasts and levels that they all gave."
 )
