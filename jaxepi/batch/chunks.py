@@ -28,7 +28,7 @@ from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import on_day, pad_paths
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import Model
+from jaxepi.core.model import MODEL_ERROR, Model
 from jaxepi.core.outputs import ACTIVE, Columns
 from jaxepi.core.parameters import BrokenConstraint, is_traced
 from jaxepi.core.stacking import tree_index
@@ -193,7 +193,7 @@ def _valid_rows(chunk: Chunk) -> Bool[np.ndarray, "row"]:
         errors = [_input_error(model, tree_index(values, row)) for row in range(count)]
         return np.array([error is None for error in errors])
     valid = np.ones(count, bool)
-    for parameter in {name.partition("[")[0] for name in values}:
+    for parameter in {name.partition("[")[0] for name in values} - {MODEL_ERROR}:
         declared = declaration_of(model, parameter)
         if declared.constraint:
             by_row = jax.vmap(lambda row, name=parameter: model.replace(row).get(name))(values)
