@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
@@ -56,6 +57,7 @@ class Cells:
     heading: str = ""
     delimiter: str | None = None
     stacked_titles: tuple[str, ...] = ()  # of the columns that were put end to end to make one
+    is_private: bool = False  # the rows are patients, whose cells no message may quote
 
     def __len__(self) -> int:
         return len(self.lines)
@@ -98,10 +100,18 @@ class Cells:
         cell = self.columns[column][int(row)].as_py()
         stack = self.stacked_titles
         title = stack[row * len(stack) // len(self)] if stack else self.titles[column]
+        shown = "this cell" if self.is_private else quote_text("" if cell is None else cell)
         return InputError(
-            f"{self.name}, line {self.lines[row]}, column {quote_text(title)}: "
-            f"{quote_text('' if cell is None else cell)} {problem}"
+            f"{self.name}, line {self.lines[row]}, column {quote_text(title)}: {shown} {problem}"
         )
+
+    def joined(self, other: Cells) -> Cells:
+        """With those of the other's rows that it lacks."""
+        other = other.take(~np.isin(other.lines, self.lines))
+        if not (len(self) and len(other)):
+            return self if len(self) else other
+        columns = [pa.concat_arrays(x) for x in zip(self.columns, other.columns, strict=True)]
+        return dataclasses.replace(self, columns=columns, lines=np.r_[self.lines, other.lines])
 
     def format_titles(self) -> str:
         return format_list(map(quote_text, self.titles), 12)
@@ -123,6 +133,12 @@ class LazyTable:
         """The titles, with no rows."""
         titles = [clean_cell(title) for title in self.titles]
         return Cells(self.name, titles, [], np.zeros(0, int), self.heading, self.delimiter)
+
+    def peek(self, rows: int) -> tuple[LazyTable, Cells]:
+        """The table, still unread, and at most so many of its first rows."""
+        first = list(itertools.islice(self.chunks, 1))
+        top = dataclasses.replace(self, chunks=(chunk[:rows] for chunk in first)).read()
+        return dataclasses.replace(self, chunks=itertools.chain(iter(first), self.chunks)), top
 
     def each_chunk(
         self, keep: Callable[[Cells], Bool[np.ndarray, "row"]] | None = None

@@ -3,7 +3,9 @@
 A code is judged with the rest of its column: DE is Germany beside FR, and Delaware beside NY.
 """
 
+import itertools
 import re
+import string
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from functools import cache
@@ -16,6 +18,11 @@ LEAST_SHARE_OF_CODES = 0.85  # over a third of all pairs of letters are some cou
 LEAST_SHARE_OF_NAMES = 0.6
 # Every country has these, so they tell of none.
 _COMMONPLACE = re.compile(r"((north|south|east|west|central|centre|nord|sud|est|ouest)(ern)?)+|.")
+_REMOTE = re.compile("overseas|outlying|dependency")
+# ISO writes some names with their type, and a Swedish county's in the genitive.
+_TYPES = "län|oblast'?|kraj|maakond|apskritis|županija|novads|Sheng|Shi"
+_WITH_TYPE = (re.compile(rf"(.+) (?:{_TYPES})"), re.compile(r"(.+)s län"))
+BY_CHANCE = 0.002
 
 
 class Nation(NamedTuple):
@@ -25,6 +32,8 @@ class Nation(NamedTuple):
     """How many of the labels are."""
     peers: int
     """How many regions of their kind it has."""
+    at_level: int
+    """With those of other kinds beside them, such as a capital district."""
 
 
 def are_countries(labels: Collection[str]) -> bool:
@@ -46,8 +55,8 @@ def nations_of(labels: Collection[str]) -> dict[str, Nation]:
     keys = {key: label for key, label in keys.items() if not _COMMONPLACE.fullmatch(key)}
     if len(keys) < 2:
         return {}
-    index, sizes = _subdivisions()
-    kinds: dict[str, list[str]] = defaultdict(list)
+    index, _, sizes = _subdivisions()
+    kinds: dict[str, list[_Kind]] = defaultdict(list)
     for key in keys:
         for country, kind in index.get(key, {}).items():
             kinds[country].append(kind)
@@ -57,27 +66,68 @@ def nations_of(labels: Collection[str]) -> dict[str, Nation]:
     found = {}
     for country, matched in kinds.items():
         if len(matched) >= share * (len(keys) - own[country]):
-            found[country] = Nation(
-                len(matched), sizes[country, Counter(matched).most_common(1)[0][0]]
-            )
+            kind = Counter(matched).most_common(1)[0][0]
+            peers = sizes[country, kind]
+            found[country] = Nation(len(matched), peers, max(peers, sizes[country, kind.is_inner]))
     return found
 
 
 def is_region_of(label: str, country: str) -> bool:
-    return country in _subdivisions()[0].get(title_key(label), {})
+    return country in _subdivisions().kinds.get(title_key(label), {})
+
+
+def spellings_of(label: str) -> dict[str, set[str]]:
+    """In each country that has such a region, its names and codes."""
+    return _subdivisions().spellings.get(title_key(label), {})
+
+
+def nation_of_codes(labels: Collection[str]) -> str | None:
+    """The country of which all these two-letter codes are regions, if chance hardly explains it."""
+    if len(labels) < 3 or not all(len(label) == 2 for label in labels):
+        return None
+    kinds, chances = _subdivisions().kinds, {}
+    codes = [a + b for a, b in itertools.product(string.ascii_lowercase, repeat=2)]
+    codes = [code for code in codes if country_code(code)]
+    for country in nations_of(labels):
+        regions = [label for label in labels if is_region_of(label, country)]
+        if all(label in regions or country_code(label) == country for label in labels):
+            share = sum(country in kinds.get(code, {}) for code in codes) / len(codes)
+            chances[country] = share ** len(regions)
+    likeliest = min(chances, key=chances.__getitem__, default=None)
+    return likeliest if likeliest and chances[likeliest] < BY_CHANCE else None
+
+
+class _Kind(NamedTuple):
+    word: str
+    """The last of its type's, so that an autonomous region is a region."""
+    is_inner: bool
+
+
+class _Index(NamedTuple):
+    """`kinds` and `spellings` go by the key of a name or code, and then by country."""
+
+    kinds: dict[str, dict[str, _Kind]]
+    spellings: dict[str, dict[str, set[str]]]
+    sizes: Counter[tuple[str, _Kind | bool]]
+    """How many regions a country has of a kind, and at an inner or the outer level."""
 
 
 @cache
-def _subdivisions() -> tuple[dict[str, dict[str, str]], Counter[tuple[str, str]]]:
-    """By the key of a name or code, its kind in each country; and how many there are of a kind."""
+def _subdivisions() -> _Index:
     import pycountry
 
-    index: dict[str, dict[str, str]] = defaultdict(dict)
-    sizes: Counter[tuple[str, str]] = Counter()
+    index = _Index({}, {}, Counter())
     for region in sorted(pycountry.subdivisions, key=lambda one: (bool(one.parent_code), one.code)):
-        country = region.country_code
-        sizes[country, region.type] += 1
+        country, said = region.country_code, region.type.lower()
+        is_remote = bool(_REMOTE.search(said))
+        kind = _Kind(said if is_remote else said.split()[-1], bool(region.parent_code))
+        index.sizes[country, kind] += 1
+        index.sizes[country, kind.is_inner] += not is_remote
         names = re.split(r"[\[\]]", region.name) + region.name.split(",")[:1]
-        for spelling in (region.code, region.code.partition("-")[2], *filter(None, names)):
-            index[title_key(spelling)].setdefault(country, region.type)
-    return dict(index), sizes
+        names = [name.strip() for name in names if name.strip()]
+        short = {match[1] for name in names for x in _WITH_TYPE if (match := x.fullmatch(name))}
+        spellings = {region.code, region.code.partition("-")[2], *names, *short}
+        for key in {title_key(spelling) for spelling in spellings}:
+            index.kinds.setdefault(key, {}).setdefault(country, kind)
+            index.spellings.setdefault(key, {}).setdefault(country, spellings)
+    return index

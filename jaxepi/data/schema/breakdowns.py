@@ -18,7 +18,7 @@ from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import file_name, format_list, quote_text
 from jaxepi.data.schema.context import EVERY_VALUE, ReadContext
-from jaxepi.data.schema.dimensions import Dimension, combine_codes, rows_by_code
+from jaxepi.data.schema.dimensions import POOLED, Dimension, combine_codes, rows_by_code
 from jaxepi.data.schema.place_columns import PlaceColumns
 from jaxepi.data.schema.placing import Placed, Placing
 from jaxepi.data.schema.selection import check_columns
@@ -239,7 +239,7 @@ class Breakdown:
                     log.of_table(self.source).add(f"Of {title}, {what}", quote_text(labels[code]))
             if found.doubt:
                 log.warnings.add(f"{name}, column {title}: {found.doubt}.")
-            if is_usual and len(used) == 1 and ALL not in used:
+            if is_usual and len(used) == 1 and ALL not in used and labels[min(used)] != POOLED:
                 log.warnings.add(
                     f"{name}: the only rows are labelled",
                     f"{quote_text(labels[used.pop()])} for {place}",

@@ -6,6 +6,8 @@ from functools import cached_property
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.messages import MessageLog
+from jaxepi.data.parse.places import country_code
+from jaxepi.data.parse.subdivisions import spellings_of
 from jaxepi.data.vocabulary import title_key
 
 EVERY_VALUE = "*"
@@ -34,6 +36,10 @@ class ReadOptions:
         """Whether a place was asked for. With none named, all are."""
         return not self.places or place.casefold() in self._folded
 
+    def may_mean(self, label: str) -> bool:
+        """Whether a label is a place that was asked for, by its name or its code as a region."""
+        return label.casefold() in self._spellings
+
     def selects(self, title: str) -> bool:
         """Whether --where names a column."""
         return any(title_key(name) == title_key(title) for name in self.where)
@@ -41,6 +47,12 @@ class ReadOptions:
     def spelling(self, place: str) -> str:
         """A place as the user spelt it, so that they find it again in the result."""
         return self._folded.get(place.casefold(), place)
+
+    @cached_property
+    def _spellings(self) -> set[str]:
+        regions = [name for name in self.asked if not country_code(name)]
+        others = [x for name in regions for found in spellings_of(name).values() for x in found]
+        return {name.casefold() for name in (*self.asked, *others)}
 
     @cached_property
     def _folded(self) -> dict[str, str]:

@@ -68,6 +68,10 @@ UNKNOWN = re.compile(
     r"|n[cdrs]|u|\?|others?",
     re.IGNORECASE,
 )
+SEVERAL = 3
+"""The rows of a line list that must share a label before it may be shown."""
+POOLED = "others"
+"""Stands for the labels that fewer share."""
 SUBTOTAL = re.compile(r".*\b(sub-?)?totals?\b.*", re.IGNORECASE)
 
 
@@ -124,7 +128,7 @@ def kind_by_title(title: str) -> Kind | None:
         return "region"
     if key in AGE_TITLES:
         return "age"
-    if meaning_of(title):
+    if meaning_of(title) or {"median", "mean", "average"} & set(words):
         return None
     return next((kind for kind, word in _WORDS.items() if any(map(word.fullmatch, words))), None)
 

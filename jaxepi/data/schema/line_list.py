@@ -1,102 +1,56 @@
-"""Line lists, with a row for each patient. Only the number of rows on each day leaves here."""
+"""Line lists, with a row for each patient. Only the number of patients on each day leaves here."""
 
 from __future__ import annotations
 
+import re
 import shlex
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import NotDataError, file_name, format_list, quote_text
-from jaxepi.data.parse.dates import is_date, parse_date
+from jaxepi.data.parse.dates import parse_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
-from jaxepi.data.schema.context import PATIENTS, ReadContext
-from jaxepi.data.schema.dimensions import UNKNOWN, combine_codes, kind_by_title
+from jaxepi.data.parse.places import country_code
+from jaxepi.data.schema.context import ReadContext
+from jaxepi.data.schema.dimensions import POOLED, SEVERAL, UNKNOWN, Dimension
+from jaxepi.data.schema.key import FEW_PATIENTS
 from jaxepi.data.schema.layouts import LongTable
+from jaxepi.data.schema.patients import BIRTH, ROWS, holds_dates, is_mark, is_serial
 from jaxepi.data.schema.place_columns import PlaceColumns
-from jaxepi.data.schema.selection import is_identifier
 from jaxepi.data.schema.time_columns import TimeColumns, read_days
-from jaxepi.data.schema.value_columns import RESERVED, Measure
-from jaxepi.data.vocabulary import NEVER_SERIES, NEW, VALUE_TITLES, meaning_of, title_key
+from jaxepi.data.schema.value_columns import Measure, user_meaning
+from jaxepi.data.vocabulary import NEW, meaning_of, snake_case, title_key
 
-if TYPE_CHECKING:
-    from jaxtyping import Int
-
-ROWS = "rows"
-"""The title by which --column refers to the number of rows."""
-MOST_COLUMNS = 200
-EXACT_AGES = 15  # different ages, from which they are no groups
-OFTEN = 0.1
+# The dates to count by, best first.
+_PREFERRED = (
+    re.compile("onset|sympt|sintoma|erkrank|debut"),
+    re.compile("report|notif|melde|confirm|diagnos|specimen|sample|test|^(date|datum|fecha|data)$"),
+    re.compile("^(?!.*(death|died|deces|outcome|discharge|vaccin|dose))"),
+)
 
 
-def is_line_list(
-    cells: Cells, time: TimeColumns, places: PlaceColumns, context: ReadContext
-) -> bool:
-    """Whether no column counts people, and the rows are patients."""
-    options = context.options
-    chosen = {title_key(title) for name, title in options.columns.items() if name not in RESERVED}
-    if ROWS in chosen and ROWS not in cells.keys:
-        return True
-    numbers = NumberReader(cells, options.decimal, context.log)
-    every = [n for n in range(min(len(cells.titles), MOST_COLUMNS)) if n not in time.columns]
-    free = [column for column in every if column not in places.columns]
-    titled = [
-        n for n in free if cells.keys[n] in (*chosen, *VALUE_TITLES) or meaning_of(cells.titles[n])
-    ]
-    if any(_counts_people(cells, n, numbers, cells.keys[n] in chosen) for n in titled):
-        return False
-    if options.counts == PATIENTS:
-        return True
-    serials = [column for column in free if _is_serial(cells, column)]
-    unlabelled = [
-        n
-        for n in free
-        if not (kind_by_title(cells.titles[n]) or NEVER_SERIES.fullmatch(cells.keys[n]))
-    ]
-    measured = [n for n in unlabelled if n not in serials and numbers.share_of_numbers(n) >= 0.5]
-    day, days = combine_codes([cells.factorize(column)[0] for column in time.columns])
-    if not measured:
-        has_faulty_counts = any(
-            n not in serials and numbers.share_of_numbers(n) > 0 for n in titled
-        )
-        return (len(days) < len(cells) or places.is_personal) and not has_faulty_counts
-    described = [column for column in every if column not in (*serials, *measured)]
-    return places.is_personal and _are_irregular(cells, day, described, bool(serials))
-
-
-def _are_irregular(
-    cells: Cells, day: Int[np.ndarray, "row"], described: list[int], is_numbered: bool
-) -> bool:
-    """Beside other numbers, such as a temperature, it takes more to tell patients from a sparse
-    table: labels that form no grid, and rows that are numbered, repeat, or have exact ages."""
-    labels = [cells.factorize(column)[0] for column in described]
-    keys, strata = (len(combine_codes([first, *labels])[1]) for first in (day, 0 * day))
-    if keys == len(cells) and len(cells) > 0.5 * len(np.unique(day)) * strata:
-        return False
-    ages = [cells.factorize(n)[1] for n in described if kind_by_title(cells.titles[n]) == "age"]
-    has_exact_ages = any(
-        sum(map(str.isdecimal, x)) >= min(EXACT_AGES, len(cells) / 2) for x in ages
+def ask_for_date(sample: Cells, time: TimeColumns | None) -> NotDataError:
+    """The refusal of a line list whose date was not named."""
+    dated = [title for n, title in enumerate(sample.titles) if holds_dates(sample, n)]
+    dated = dated or ([sample.titles[time.columns[-1]]] if time else [])
+    dated = [title for title in dated if not BIRTH.search(snake_case(title))]
+    dated.sort(key=lambda title: [not x.search(snake_case(title)) for x in _PREFERRED])
+    problem = f"{sample.name}: none of the columns holds a series, and the rows look like patients."
+    if not dated:
+        return NotDataError(f"{problem} To count them, add a column of dates of onset or report.")
+    return NotDataError(
+        f"{problem} To count them by one of its dates ({format_list(map(quote_text, dated))}), "
+        f"name it: --column {shlex.quote(f'date={dated[0]}')}"
     )
-    return is_numbered or has_exact_ages or keys < (1 - OFTEN) * len(cells)
 
 
-def count_rows(cells: Cells, time: TimeColumns, context: ReadContext) -> tuple[Cells, LongTable]:
-    """The rows that have a date, each as one case."""
-    name, columns = file_name(cells.name), context.options.columns
-    if not time.is_chosen:
-        top = cells.take(np.arange(min(len(cells), 1000)))
-        dated = [
-            t for n, t in enumerate(cells.titles) if any(map(is_date, top.factorize(n)[1][:20]))
-        ]
-        dated = dated or [cells.titles[time.columns[0]]]
-        raise NotDataError(
-            f"{cells.name}: none of the columns holds a series, and the rows look like patients. "
-            f"To count them by one of its dates ({format_list(map(quote_text, dated))}), name it: "
-            f"--column {shlex.quote(f'date={dated[0]}')}"
-        )
-    column = time.columns[0]
+def count_rows(
+    cells: Cells, sample: Cells, time: TimeColumns, context: ReadContext
+) -> tuple[Cells, LongTable]:
+    """The rows that have a date, each as one case. `sample` has rows from before any filter."""
+    name, column = file_name(cells.name), time.columns[0]
     undated = cells.matches(column, lambda text: text.lower() in MISSING or UNKNOWN.fullmatch(text))
     if undated.any():
         context.log.warnings.add(
@@ -105,39 +59,84 @@ def count_rows(cells: Cells, time: TimeColumns, context: ReadContext) -> tuple[C
         )
     cells = cells.take(~undated)
     if time.kind == "date" and (wrong := ~cells.matches(column, parse_date)).any():
-        raise InputError(  # without the cell, which may be a remark about the patient
-            f"{cells.name}, line {cells.lines[wrong.argmax()]}, column "
-            f"{quote_text(cells.titles[column])}: this is not a date. Write it like 2021-03-10."
+        raise cells.error(int(wrong.argmax()), column, "is not a date. Write it like 2021-03-10.")
+    measures = _stated_counts(cells, sample, context)
+    named = [s for s, title in context.options.columns.items() if title_key(title) == ROWS]
+    if (named and ROWS not in cells.keys) or not measures:
+        series = next(iter(named), "cases")
+        context.titles_seen[ROWS] = None
+        context.log.notes.add(
+            f"Each row was counted as one of {series} (--column SERIES={ROWS} names another) in",
+            name,
         )
-    series = next(
-        (series for series, title in columns.items() if title_key(title) == ROWS), "cases"
+        measures = [m for m in measures if m.is_chosen]
+        measures.append(Measure(ROWS, series, np.ones(len(cells)), NEW, is_chosen=True))
+    return cells, LongTable.of(cells, read_days(cells, time, context), measures)
+
+
+def _stated_counts(cells: Cells, sample: Cells, context: ReadContext) -> list[Measure]:
+    """The columns that --column names; else one of cases, if some rows hold several."""
+    numbers, sampled = (
+        NumberReader(x, context.options.decimal, context.log) for x in (cells, sample)
     )
-    context.titles_seen[ROWS] = None
-    context.log.notes.add(
-        f"Each row was counted as one of {series} (--column SERIES={ROWS} names another) in", name
-    )
-    ones = Measure(ROWS, series, np.ones(len(cells)), NEW, is_chosen=True)
-    return cells, LongTable.of(cells, read_days(cells, time, context), [ones])
+    measures = []
+    for column, title in enumerate(cells.titles):
+        if chosen := user_meaning(title, context):
+            every = sampled.read(column, whole=True)
+            if 2 * (every > FEW_PATIENTS).sum() > (~np.isnan(every)).sum():
+                raise InputError(
+                    f"{cells.name}: the rows look like patients, and {quote_text(title)} does not "
+                    f"count them. To count the rows, give --column {chosen.series}={ROWS}."
+                )
+            values = numbers.read(column, whole=True)
+            measures.append(Measure(title, chosen.series, values, NEW, is_chosen=True))
+    for column, title in enumerate([] if measures else cells.titles):
+        meaning = meaning_of(title)
+        is_cases = title_key(title) in ("count", "n") or (meaning and meaning.series == "cases")
+        is_count = is_cases and title_key(title) != "case" and sampled.share_of_numbers(column) == 1
+        if is_count and not (is_mark(sample, column) or is_serial(sample, column)):
+            context.log.warnings.add(
+                f"{file_name(cells.name)}: the rows look like patients, and each was counted "
+                f"once. If {quote_text(title)} says how many a row holds, give --column "
+                f"{shlex.quote(f'cases={title}')}"
+            )
+    return measures
 
 
-def _counts_people(cells: Cells, column: int, numbers: NumberReader, is_chosen: bool) -> bool:
-    """Not a patient's number under `case`, nor a mark of 0 or 1 under `death`."""
-    if not numbers.share_of_numbers(column) >= 0.5:
-        return False
-    is_mark = {text for text in cells.factorize(column)[1] if text.lower() not in MISSING} <= {
-        "0",
-        "1",
-    }
-    return is_chosen or not (is_mark or _is_serial(cells, column))
+def places_of_patients(
+    cells: Cells, columns: PlaceColumns, context: ReadContext
+) -> list[Dimension]:
+    """Countries, and regions only if a place is asked for or their column is named."""
+    places = columns.dimensions(cells)
+    is_name = [columns.name_title] * (not columns.is_chosen)
+    places = [
+        d
+        for d in places
+        if d.kind == "country" or d.title not in is_name or d.title.lower() != "name"
+    ]
+    if not (context.options.places or columns.is_chosen):
+        places = [dimension for dimension in places if dimension.kind == "country"]
+    return [_pool_rare_labels(dimension, columns, context) for dimension in places]
 
 
-def _is_serial(cells: Cells, column: int) -> bool:
-    """Whether a column is titled like a patient's number or name, and nearly all differ."""
-    title = cells.titles[column]
-    if not (is_identifier(title) or title_key(title).endswith("id")) or len(cells) < 3:
-        return False
-    texts = cells.factorize(column)[1]
-    if title_key(title) in ("case", *VALUE_TITLES):  # these may as well count people
-        numbered = sorted(int(text) for text in texts if text.isdecimal())
-        return len(numbered) == len(cells) and numbered[-1] - numbered[0] < 1.2 * len(cells)
-    return len(texts) > 0.9 * len(cells)
+def _pool_rare_labels(
+    dimension: Dimension, columns: PlaceColumns, context: ReadContext
+) -> Dimension:
+    """A label that few rows share may be an address, typed under the wrong title."""
+    rows = np.bincount(dimension.codes, minlength=len(dimension.labels))
+    is_country = dimension.kind == "country"
+    labels = [
+        label
+        if count >= SEVERAL
+        or context.options.may_mean(label)
+        or (is_country and country_code(label))
+        else POOLED
+        for label, count in zip(dimension.labels, rows, strict=True)
+    ]
+    if labels != dimension.labels and not context.options.places:
+        context.log.warnings.add(
+            f"Places with fewer than {SEVERAL} patients were pooled as {quote_text(POOLED)} "
+            "(--place NAME gives one) in",
+            columns.source,
+        )
+    return dimension.relabelled(labels)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import re
+import shlex
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.data.cells import NUMERAL, Cells
-from jaxepi.data.messages import file_name
-from jaxepi.data.parse.places import country_code, country_in_file_name
-from jaxepi.data.parse.subdivisions import are_countries, nations_of
+from jaxepi.data.messages import file_name, format_list
+from jaxepi.data.parse.places import country_code, country_in_file_name, place_name
+from jaxepi.data.parse.subdivisions import are_countries, nation_of_codes, nations_of
 from jaxepi.data.schema.context import ReadContext
 from jaxepi.data.schema.dimensions import (
     BLANK,
+    SEVERAL,
     WHOLE,
     Dimension,
     combine_codes,
@@ -86,6 +89,7 @@ class PlaceColumns:
         self.has_every_row = True
         """Whether no row was dropped for its place."""
         self._seen: dict[int, dict[str, None]] = {}
+        self._shared: set[str] = set()
         self._searched: list[int] | None = None
 
     @property
@@ -123,10 +127,12 @@ class PlaceColumns:
         asked = [x for x in self.options.asked if not (self.national_only and country_code(x))]
         if asked and not kept.all():
             self.has_every_row = False
-            wanted = {name.casefold() for name in asked}
+            skipped = {name.casefold() for name in self.options.asked if name not in asked}
             for column in self.searched(cells):
                 self._see(cells, column)
-                kept |= cells.matches(column, lambda text: text.casefold() in wanted)
+                kept |= cells.matches(
+                    column, lambda x: self.options.may_mean(x) and x.casefold() not in skipped
+                )
         return kept & self.selection.keep(cells) if self.selection.is_active else kept
 
     def searched(self, cells: Cells) -> list[int]:
@@ -152,7 +158,12 @@ class PlaceColumns:
         self._see(cells, self.name)
         places = Dimension.of(cells, self.name, "region")
         self._check_named(cells, places)
-        if not self._holds_countries(cells):
+        is_of_countries = self._holds_countries(cells)
+        labels = [x for x in self._seen[self.name] if x and not TOTAL.fullmatch(x)]
+        is_open = not self._says_countries and title_key(places.title) not in NEVER_COUNTRIES
+        if is_open and are_countries(labels):
+            self.are_codes_of_countries(labels, is_chosen=self.is_chosen, says=True)
+        if not is_of_countries:
             return [places.relabelled([x or "Total" for x in places.labels]), *found]
         codes, names = self._countries(cells)
         places = Dimension(places.title, "country", names, codes)
@@ -160,8 +171,14 @@ class PlaceColumns:
 
     def finish(self) -> None:
         """Records the places that the table has, to suggest one if none of them was asked for."""
-        for column, labels in self._seen.items():
+        self.selection.finish(is_private=self.is_personal)
+        for column, seen in self._seen.items():
             is_name = column == self.name
+            labels = [
+                x
+                for x in seen
+                if not self.is_personal or x in self._shared or (is_name and country_code(x))
+            ]
             if is_name and self._holds_countries():
                 self.context.places_seen.update(country_code(x) or x for x in labels)
             elif (
@@ -172,7 +189,9 @@ class PlaceColumns:
     def _see(self, cells: Cells, column: int) -> None:
         seen = self._seen.setdefault(column, {})
         if len(seen) < MOST_LABELS_KEPT:
-            seen.update(dict.fromkeys(cells.factorize(column)[1]))
+            codes, texts = cells.factorize(column)
+            seen.update(dict.fromkeys(texts))
+            self._shared.update(itertools.compress(texts, np.bincount(codes) >= SEVERAL))
 
     def _of_wanted_countries(self, cells: Cells) -> Bool[np.ndarray, "row"]:
         """All rows, if a country is asked for and the table may be of its regions."""
@@ -200,7 +219,31 @@ class PlaceColumns:
         if cells is not None and self.code is not None and not are_countries(labels):
             isos = [text for text in cells.factorize(self.code)[1] if text]
             self._says_countries = bool(isos) and are_countries(isos)
-        return self._says_countries or are_countries(labels)
+        if self._says_countries or not are_countries(labels):
+            return self._says_countries
+        return self.are_codes_of_countries(labels, is_chosen=self.is_chosen, says=False)
+
+    def are_codes_of_countries(self, labels: list[str], *, is_chosen: bool, says: bool) -> bool:
+        """GA, AL and TN are countries, unless the US is asked for or in the file's name.
+
+        With `says`, the doubt is logged.
+        """
+        nation = nation_of_codes(labels)
+        if nation is None:
+            return True
+        are_regions = nation not in labels and nation in (self.default, *self.options.places)
+        codes, name = format_list(labels, 4), place_name(nation)
+        if says and are_regions:
+            self.context.log.notes.add(f"{codes} were taken for regions of {name} in", self.source)
+        elif says and not is_chosen:
+            title = self.name_title
+            settle = f"--column {shlex.quote(f'country={title}')} confirms this; " if title else ""
+            self.context.log.warnings.add(
+                f"{self.source}: {codes} were taken for countries, but are all regions of {name} "
+                f"too ({settle}--country {nation} adds them up as regions, and {nation} in the "
+                "file's name keeps them apart)."
+            )
+        return not are_regions
 
     def _countries(self, cells: Cells) -> tuple[np.ndarray, list[str]]:
         """A code for each row, and the places that the codes index."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxepi.data.messages import quote_text
 from jaxepi.data.parse.places import country_code, place_name
-from jaxepi.data.parse.subdivisions import Nation, is_region_of, nations_of
+from jaxepi.data.parse.subdivisions import Nation, is_region_of, nations_of, spellings_of
 from jaxepi.data.schema.dimensions import (
     BLANK,
     WHOLE,
@@ -134,6 +134,11 @@ class Placing:
                     return self._region(
                         asked, dimension, np.flatnonzero(dimension.codes == position)
                     )
+        if code is None and (placed := self._respelt(asked)):
+            return placed
+        if not self.columns.is_personal:
+            for dimension in self.regions:
+                self.context.region_labels.update(filter(None, dimension.present_labels))
         if self.country is not None or not self.columns.has_every_row:
             return None
         is_divided = any(len(self._labels(one)) > 1 for one in self.regions)
@@ -177,6 +182,23 @@ class Placing:
             self.context.assumed[self.columns.source] = code
         return self._nation(code, is_told=is_divided)
 
+    def _respelt(self, asked: str) -> Placed | None:
+        """California in a column of states' codes, or NY in one of their names."""
+        for dimension in self.searched:
+            for position in dimension.present:
+                label = dimension.labels[position]
+                if not self.options.may_mean(label):
+                    continue
+                nations = nations_of([x for x in self._labels(dimension) if not _is_no_place(x)])
+                for nation, spellings in spellings_of(asked).items():
+                    if nation in nations and label.casefold() in map(str.casefold, spellings):
+                        self.context.log.notes.add(
+                            f"{asked} was taken to be {quote_text(label)} in", self.columns.source
+                        )
+                        rows = np.flatnonzero(dimension.codes == position)
+                        return self._region(asked, dimension, rows)
+        return None
+
     def _unused(self) -> Placed | None:
         if not (self.regions or self.columns.default):
             self.context.log.warnings.add(
@@ -200,7 +222,7 @@ class Placing:
             count = max(len(self._labels(one)) for one in self.regions)
             if count < MOST_OF_THE_REGIONS * nation.peers:
                 log.warnings.add(
-                    f"{source} has {count} regions of {place_name(code)}'s {nation.peers}, so "
+                    f"{source} has {count} regions of {place_name(code)}'s {nation.at_level}, so "
                     "their sum may not be the whole country."
                 )
         return Placed(code, self.every_row, self.regions, own_code=has_own_row)

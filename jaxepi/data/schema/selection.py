@@ -28,7 +28,8 @@ class RowSelection:
     """The user's choices among the rows of one table. Those for columns it lacks do not apply."""
 
     def __init__(self, header: Cells, context: ReadContext) -> None:
-        self.context, self.is_personal = context, is_personal(header)
+        self.context = context
+        self._seen: dict[str, dict[str, None]] = {}
         self.source, self.titles = header.name, header.titles
         self.wanted: dict[int, tuple[str, ...]] = {}
         for title, values in context.options.where.items():
@@ -49,15 +50,20 @@ class RowSelection:
             title = next(
                 t for t in self.context.options.where if title_key(t) == cells.keys[column]
             )
-            seen = self.context.where_seen[title]
+            seen = self._seen.setdefault(title, {})
             hits = np.array([[_is_value(text, value) for text in texts] for value in values], bool)
             self.context.where_found.update(
                 (title, v) for v, hit in zip(values, hits, strict=True) if hit.any()
             )
-            if not self.is_personal and len(seen) < MOST_VALUES_KEPT:
+            if len(seen) < MOST_VALUES_KEPT:
                 seen.update(dict.fromkeys(texts[:MOST_VALUES_KEPT]))
             kept &= hits.any(axis=0).take(codes)
         return kept
+
+    def finish(self, *, is_private: bool) -> None:
+        """Records each column's values, to list them if none was the one asked for."""
+        for title, seen in () if is_private else self._seen.items():
+            self.context.where_seen[title].update(seen)
 
 
 def check_selection(context: ReadContext) -> None:

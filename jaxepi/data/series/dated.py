@@ -22,7 +22,7 @@ from jaxepi.data.schema.layouts import (
     from_long_layout,
     from_place_columns,
 )
-from jaxepi.data.schema.line_list import count_rows, is_line_list
+from jaxepi.data.schema.line_list import count_rows, places_of_patients
 from jaxepi.data.schema.measures import is_summable
 from jaxepi.data.schema.place_columns import PlaceColumns
 from jaxepi.data.schema.placing import Placing
@@ -57,9 +57,6 @@ def read_dated_table(
     cells: Cells, time: TimeColumns | None, columns: PlaceColumns, collector: Collector
 ) -> None:
     """`time` is None for a table with a column for each date."""
-    if time is not None and is_line_list(cells, time, columns, collector):
-        _read_line_list(cells, time, columns, collector)
-        return
     as_of = find_as_of(cells, collector)
     dated = time.columns if time else date_columns(cells)
     taken = {*columns.columns, *dated, as_of}
@@ -94,32 +91,23 @@ def read_dated_table(
     _collect(cells, table, key, columns, collector, is_revised=as_of is not None)
 
 
-def _read_line_list(
-    cells: Cells, time: TimeColumns, columns: PlaceColumns, collector: Collector
+def read_line_list(
+    cells: Cells, sample: Cells, time: TimeColumns, columns: PlaceColumns, collector: Collector
 ) -> None:
     """By country, or for a place that is asked for. No other column tells the rows apart."""
-    cells, table = count_rows(cells, time, collector)
+    cells, sample = (dataclasses.replace(x, is_private=True) for x in (cells, sample))
+    cells, table = count_rows(cells, sample, time, collector)
     if not len(cells):
         return
-    places = columns.dimensions(cells)
-    is_name = [columns.name_title] * (not columns.is_chosen)
-    places = [
-        d
-        for d in places
-        if d.kind == "country" or d.title not in is_name or d.title.lower() != "name"
-    ]
-    if not (collector.options.places or columns.is_chosen):
-        places = [dimension for dimension in places if dimension.kind == "country"]
-    key = Key(places, are_patients=True)
+    key = Key(places_of_patients(cells, columns, collector), are_patients=True)
     _describe(cells, table, key, [*time.columns], None, collector)
     _collect(cells, table, key, columns, collector, is_revised=False)
 
 
 def _only_counts(table: LongTable, collector: Collector) -> LongTable:
     """A code or a measurement of a few patients is no series."""
-    counts = [
-        m for m in table.measures if m.series in COUNT_SERIES or m.is_chosen
-    ] or table.measures
+    counts = [m for m in table.measures if m.series in COUNT_SERIES or m.is_chosen]
+    counts = counts or [m for m in table.measures if is_summable(m)] or table.measures
     name = file_name(table.source)
     if collector.options.counts != PATIENTS:
         collector.log.warnings.add(

@@ -13,14 +13,23 @@ from jaxepi.data.messages import NotDataError, file_name, format_list, quote_tex
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
 from jaxepi.data.schema.breakdowns import RowPlaces, locate_undated
+from jaxepi.data.schema.dimensions import UNKNOWN
 from jaxepi.data.schema.layouts import date_columns
-from jaxepi.data.schema.place_columns import PlaceColumns
+from jaxepi.data.schema.line_list import ask_for_date
+from jaxepi.data.schema.patients import (
+    MOST_COLUMNS,
+    SAMPLE_ROWS,
+    holds_dates,
+    is_line_list,
+    names_people,
+)
+from jaxepi.data.schema.place_columns import PlaceColumns, holds_words
 from jaxepi.data.schema.time_columns import TimeColumns, find_time_columns, is_summary_row
 from jaxepi.data.schema.value_columns import user_meaning
 from jaxepi.data.series.ages.layouts import read_by_age
 from jaxepi.data.series.ages.pyramids import read_age_rows
 from jaxepi.data.series.ages.whose import keep_with_namesakes, split_namesakes
-from jaxepi.data.series.dated import read_dated_table
+from jaxepi.data.series.dated import read_dated_table, read_line_list
 from jaxepi.data.series.facts import (
     read_facts,
     read_fatality_factors,
@@ -28,7 +37,7 @@ from jaxepi.data.series.facts import (
     select_latest_year,
 )
 from jaxepi.data.series.records import Collector, FactRecord
-from jaxepi.data.vocabulary import AGE_TITLES, FACTOR_TITLES, FACTS, meaning_of
+from jaxepi.data.vocabulary import AGE_TITLES, FACTOR_TITLES, FACTS, is_usual_title, meaning_of
 
 OTHER_TABLES = {
     "forecasts, not observations": {"quantile", "outputtype"},
@@ -38,29 +47,38 @@ OTHER_TABLES = {
 OECD_TITLES = {"location", "measure", "time", "value"}
 BIS_RUN_TITLES = {"googlesmooth", "totalcases", "s", "sn"}
 UNIT = re.compile(r"[(\[].*[)\]]|%|percent|people|persons|number|count|thousands", re.IGNORECASE)
+NO_TITLES = "the first row holds data, not titles. Add a row such as date,deaths."
 BIS_GROWTH_TITLES = ["", "mobavg", "growth", "ymratio"]
 
 
 def ingest_table(table: LazyTable, collector: Collector) -> None:
     """Add what a table holds to the collector, reading only the rows that are wanted."""
-    table = _fix_bis_titles(table)
+    table, top = _fix_bis_titles(table).peek(SAMPLE_ROWS)
     header = table.header
+    _check_not_first_of_rows(top)
     collector.titles_seen.update(dict.fromkeys(header.titles))
     for what, keys in OTHER_TABLES.items():
         if keys & set(header.keys):
             raise NotDataError(f"{table.name}: this is {what}. It holds no series to read.")
-    if (unread := read_by_age(table, collector)) is None:
+    is_named = names_people(top)
+    if (unread := table if is_named else read_by_age(table, collector)) is None:
         return
     table = unread
     _check_has_titles(header)
     place_columns = PlaceColumns(header, collector)
-    cells = _drop_units_row(table.read(keep_with_namesakes(place_columns)), collector)
+    cells = table.read(keep_with_namesakes(place_columns))
+    is_wide = len(date_columns(header)) > 1 and "date" not in header.keys
+    sample = cells if len(cells) >= SAMPLE_ROWS else cells.joined(top)
+    if (is_named or not is_wide) and _ingest_patients(
+        cells, sample, is_named, place_columns, collector
+    ):
+        return
+    cells = _drop_units_row(cells, collector)
     place_columns.finish()
     if not len(cells):
         if collector.options.places or collector.options.where:
             return
         raise NotDataError(f"{table.name}: there are no rows for whole places under the titles.")
-    is_wide = len(date_columns(header)) > 1 and "date" not in header.keys
     time_columns = None if is_wide else find_time_columns(cells, collector)
     if time_columns is not None:
         cells = _drop_summary_rows(cells, time_columns, collector)
@@ -71,6 +89,24 @@ def ingest_table(table: LazyTable, collector: Collector) -> None:
         _ingest_facts(cells, place_columns, collector)
 
 
+def _ingest_patients(
+    cells: Cells, sample: Cells, is_named: bool, columns: PlaceColumns, collector: Collector
+) -> bool:
+    """Whether the table is a line list, which is then counted."""
+    time = find_time_columns(sample, collector) if len(sample) else None
+    if time is not None:
+        sample = sample.take(~is_summary_row(sample, time))
+    if not (is_named or (time and len(sample) and is_line_list(sample, time, columns, collector))):
+        return False
+    columns.is_personal = True
+    columns.finish()
+    if time is None or not time.is_chosen:
+        raise ask_for_date(sample, time)
+    if len(cells := _drop_summary_rows(cells, time, collector)):
+        read_line_list(cells, sample, time, columns, collector)
+    return True
+
+
 def _fix_bis_titles(table: LazyTable) -> LazyTable:
     """Give the BIS author's `growth-mob.csv` the titles that the vocabulary knows."""
     if table.header.keys == BIS_GROWTH_TITLES:
@@ -78,12 +114,31 @@ def _fix_bis_titles(table: LazyTable) -> LazyTable:
     return table
 
 
+def _check_not_first_of_rows(top: Cells) -> None:
+    """A date above dates is no title. The row may be a patient's, so none of it is quoted."""
+    titles = top.titles[:MOST_COLUMNS]
+    untitled = [
+        n
+        for n, title in enumerate(titles)
+        if is_date(title) or title.lower() in MISSING or UNKNOWN.fullmatch(title)
+    ]
+    dated = [n for n in untitled[:5] if holds_dates(top, n, numerals=False)]
+    if not dated:
+        return
+    # Dates often lack a title, but then the others are usual ones, or stand above numbers.
+    worded = [n for n, t in enumerate(titles) if n not in untitled and not NUMERAL.fullmatch(t)]
+    is_titled = sum(is_usual_title(titles[n]) for n in worded) > 2 or any(
+        not holds_words(top, n) and top.matches(n, NUMERAL.fullmatch).any() for n in worded
+    )
+    if not is_titled and (worded or any(is_date(titles[n]) for n in dated)):
+        _check_has_titles(top)
+        raise NotDataError(f"{top.name}: {NO_TITLES}")
+
+
 def _check_has_titles(header: Cells) -> None:
     others = [title for title in header.titles if not is_date(title)]
     if len(others) == len(header.titles) - 1 and any(map(NUMERAL.fullmatch, others)):
-        raise InputError(
-            f"{header.name}: the first row holds data, not titles. Add a row such as date,deaths."
-        )
+        raise InputError(f"{header.name}: {NO_TITLES}")
 
 
 def _drop_units_row(cells: Cells, collector: Collector) -> Cells:

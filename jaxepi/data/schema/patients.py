@@ -1,0 +1,234 @@
+"""Whether a table's rows are patients. It is judged before any filter, which may leave one row."""
+
+from __future__ import annotations
+
+import re
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from jaxepi.data.cells import NUMERAL, Cells
+from jaxepi.data.parse.dates import is_date
+from jaxepi.data.parse.numbers import MISSING, NumberReader
+from jaxepi.data.schema.context import PATIENTS, ReadContext
+from jaxepi.data.schema.dimensions import combine_codes, kind_by_title
+from jaxepi.data.schema.key import FEW_PATIENTS
+from jaxepi.data.schema.place_columns import PlaceColumns
+from jaxepi.data.schema.selection import is_identifier
+from jaxepi.data.schema.time_columns import TimeColumns
+from jaxepi.data.schema.value_columns import RESERVED
+from jaxepi.data.vocabulary import (
+    COUNT_SERIES,
+    FACTS,
+    HEADCOUNT_SERIES,
+    NEVER_SERIES,
+    VALUE_TITLES,
+    meaning_of,
+    snake_case,
+    title_key,
+)
+
+if TYPE_CHECKING:
+    from jaxtyping import Int
+
+ROWS = "rows"
+"""The title by which --column refers to the number of rows."""
+SAMPLE_ROWS = 2000
+MOST_COLUMNS = 200
+EXACT_AGES = 15  # different ages, from which they are no groups
+OFTEN = 0.1
+BIRTH = re.compile(r"birth|(^|_)(dob|born)(_|$)|geburt|naissance|nacimiento|nasc|geboorte")
+_OF_A_PERSON = re.compile(
+    r"(case|cas|caso|fall|patient|paciente|person|subject|participant)"
+    r"(u?id|identifier|name|code|no|nr|num|number)|patient|mrn|ssn|nhsnumber"
+    r"|(sur|fore|first|last|given|family|vor|nach)name|prenom|apellidos?"
+)
+# A hospital or a district has these too.
+_PERHAPS_OF_A_PERSON = re.compile(
+    r"(full)?name|nom|nome|nombre|initials|(home|street)?add?ress?e?|direccion|e?mail"
+    r"|(tele)?(phone|fon|fono)(no|number)?"
+)
+
+
+def names_people(cells: Cells) -> bool:
+    """Whether a column tells who each row is, whatever numbers stand beside it."""
+    columns = range(min(len(cells.titles), MOST_COLUMNS))
+    for column in columns:
+        meaning = meaning_of(cells.titles[column])
+        is_count = (
+            meaning and meaning.series in ("cases", "deaths") and cells.keys[column] != "case"
+        )
+        if is_count and _typical_size(cells, column) > FEW_PATIENTS:
+            return False
+    for column in columns:
+        if _OF_A_PERSON.fullmatch(cells.keys[column]) and _identifies(cells, column):
+            return True
+        is_birth = BIRTH.search(snake_case(cells.titles[column]))
+        if is_birth and _mostly_differs(cells, column) and holds_dates(cells, column):
+            return sum(holds_dates(cells, n) for n in columns) > 1 or _has_names(cells)
+    return _has_names(cells)
+
+
+def is_line_list(
+    cells: Cells, time: TimeColumns, places: PlaceColumns, context: ReadContext
+) -> bool:
+    """Where nothing names people: whether no column counts them, and the rows are patients."""
+    options = context.options
+    chosen = {title_key(title) for name, title in options.columns.items() if name not in RESERVED}
+    if ROWS in chosen and ROWS not in cells.keys:
+        return True
+    numbers = NumberReader(cells, options.decimal, context.log)
+    every = [n for n in range(min(len(cells.titles), MOST_COLUMNS)) if n not in time.columns]
+    free = [column for column in every if column not in places.columns]
+    titled = [n for n in free if cells.keys[n] in chosen or _is_titled_as_series(cells, n)]
+    small = []
+    for column in titled:
+        is_chosen = cells.keys[column] in chosen
+        if _counts_people(cells, column, numbers, is_chosen):
+            if is_chosen or options.counts == PATIENTS or not _may_describe(cells, column):
+                return False
+            small.append(column)
+    if options.counts == PATIENTS:
+        return True
+    serials = [column for column in free if is_serial(cells, column)]
+    unlabelled = [
+        n
+        for n in free
+        if not (kind_by_title(cells.titles[n]) or NEVER_SERIES.fullmatch(cells.keys[n]))
+    ]
+    measured = [n for n in unlabelled if n not in serials and numbers.share_of_numbers(n) >= 0.5]
+    day, days = combine_codes([cells.factorize(column)[0] for column in time.columns])
+    if not measured:
+        has_faulty_counts = any(
+            n not in serials and numbers.share_of_numbers(n) > 0 for n in titled
+        )
+        return (len(days) < len(cells) or places.is_personal) and not has_faulty_counts
+    is_described = any(kind_by_title(cells.titles[n]) in ("age", "sex") for n in every)
+    if not (places.is_personal or is_described):
+        return False
+    # A table that leaves out some combinations of its labels leaves out those that count nobody.
+    if small and np.any([cells.matches(n, _is_positive) for n in titled], axis=0).all():
+        return False
+    described = [column for column in every if column not in (*serials, *measured)]
+    is_doubtful = places.is_personal or any(_may_describe(cells, n) for n in titled)
+    return is_doubtful and _are_irregular(cells, day, described, bool(serials))
+
+
+def holds_dates(cells: Cells, column: int, *, numerals: bool = True) -> bool:
+    """With `numerals`, 20200301 is a date too."""
+    texts = _present(cells, column)[:20]
+    return 2 * sum(is_date(x) and (numerals or not x.isdecimal()) for x in texts) > len(texts)
+
+
+def is_serial(cells: Cells, column: int) -> bool:
+    """Whether a column is titled like a patient's number or name, and nearly all differ."""
+    title = cells.titles[column]
+    if not (is_identifier(title) or title_key(title).endswith("id")) or len(cells) < 3:
+        return False
+    texts = cells.factorize(column)[1]
+    if title_key(title) in ("case", *VALUE_TITLES):  # these may as well count people
+        return _are_consecutive(texts, len(cells))
+    return len(texts) > 0.9 * len(cells)
+
+
+def is_mark(cells: Cells, column: int) -> bool:
+    """As of 0 or 1 under `death`."""
+    return set(_present(cells, column)) <= {"0", "1"}
+
+
+def _identifies(cells: Cells, column: int) -> bool:
+    """A `case_number` may as well be the number of cases."""
+    texts = _present(cells, column)
+    may_count = cells.keys[column].endswith(("no", "nr", "num", "number", "patient"))
+    if may_count and all(map(NUMERAL.fullmatch, texts)):
+        return len(cells) >= EXACT_AGES and _are_consecutive(texts, len(cells))
+    # A patient may have several rows. So may a "case" that is a scenario, or a federal subject.
+    is_patient = cells.keys[column].startswith(("pa", "mrn"))
+    return (is_patient and len(texts) >= EXACT_AGES) or _mostly_differs(cells, column)
+
+
+def _has_names(cells: Cells) -> bool:
+    """A table by age or sex would repeat the name of a place for each group."""
+    columns = range(min(len(cells.titles), MOST_COLUMNS))
+    named = [n for n in columns if _PERHAPS_OF_A_PERSON.fullmatch(cells.keys[n])]
+    if not any(len(_present(cells, n)) > 0.8 * len(cells) for n in named):
+        return False
+    counts = [n for n in columns if _is_titled_as_count(cells, n)]
+    if any(_typical_size(cells, column) > FEW_PATIENTS for column in counts):
+        return False
+    described = [n for n in columns if kind_by_title(cells.titles[n]) in ("age", "sex")]
+    if len(cells) < 3:
+        return len(described) > 1 and not counts
+    return any(len(_present(cells, column)) > 1 for column in described) or (
+        len(named) > 1
+        and not counts
+        and any(holds_dates(cells, n) and len(_present(cells, n)) > 2 for n in columns)
+    )
+
+
+def _are_irregular(
+    cells: Cells, day: Int[np.ndarray, "row"], described: list[int], is_numbered: bool
+) -> bool:
+    """Beside other numbers, such as a temperature, it takes more to tell patients from a sparse
+    table: labels that form no grid, and rows that are numbered, repeat, or have exact ages."""
+    labels = [cells.factorize(column)[0] for column in described]
+    keys, strata = (len(combine_codes([first, *labels])[1]) for first in (day, 0 * day))
+    if keys == len(cells) and len(cells) > 0.5 * len(np.unique(day)) * strata:
+        return False
+    ages = [cells.factorize(n)[1] for n in described if kind_by_title(cells.titles[n]) == "age"]
+    has_exact_ages = any(
+        sum(map(str.isdecimal, x)) >= min(EXACT_AGES, len(cells) / 2) for x in ages
+    )
+    return is_numbered or has_exact_ages or keys < (1 - OFTEN) * len(cells)
+
+
+def _is_titled_as_series(cells: Cells, column: int) -> bool:
+    """A latitude or a population may be that of a patient's village."""
+    meaning = meaning_of(cells.titles[column])
+    return cells.keys[column] in VALUE_TITLES or bool(meaning and meaning.series not in FACTS)
+
+
+def _is_titled_as_count(cells: Cells, column: int) -> bool:
+    meaning = meaning_of(cells.titles[column])
+    return cells.keys[column] in VALUE_TITLES or bool(meaning and meaning.series in COUNT_SERIES)
+
+
+def _counts_people(cells: Cells, column: int, numbers: NumberReader, is_chosen: bool) -> bool:
+    """Not a patient's number under `case`, nor a mark."""
+    if not numbers.share_of_numbers(column) >= 0.5:
+        return False
+    return is_chosen or not (is_mark(cells, column) or is_serial(cells, column))
+
+
+def _may_describe(cells: Cells, column: int) -> bool:
+    """Whether small numbers could be about one patient, as their doses or days in hospital are."""
+    meaning = meaning_of(cells.titles[column])
+    if meaning is None or meaning.series not in HEADCOUNT_SERIES:
+        return False
+    is_event = meaning.series in COUNT_SERIES and meaning.series != "tests"
+    return not is_event and _typical_size(cells, column) <= FEW_PATIENTS
+
+
+def _typical_size(cells: Cells, column: int) -> float:
+    codes, texts = cells.factorize(column)
+    sizes = [float(x) if re.fullmatch(r"\d+(\.0)?", x) else np.inf for x in texts]
+    is_number = np.array([bool(NUMERAL.fullmatch(text)) for text in texts], bool)
+    known = np.array(sizes)[codes[is_number[codes]]]
+    return float(np.sort(known)[len(known) // 2]) if len(known) else 0.0
+
+
+def _is_positive(text: str) -> bool:
+    return bool(NUMERAL.fullmatch(text) and text.strip("0.,"))
+
+
+def _are_consecutive(texts: list[str], rows: int) -> bool:
+    numbered = sorted(int(text) for text in texts if text.isdecimal())
+    return len(numbered) == rows and numbered[-1] - numbered[0] < 1.2 * rows
+
+
+def _mostly_differs(cells: Cells, column: int) -> bool:
+    return 2 * len(_present(cells, column)) > len(cells)
+
+
+def _present(cells: Cells, column: int) -> list[str]:
+    return [text for text in cells.factorize(column)[1] if text.lower() not in MISSING]
