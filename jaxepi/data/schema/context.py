@@ -74,7 +74,7 @@ class ReadContext:
     where_seen: dict[str, dict[str, None]] = dataclasses.field(default_factory=dict)
     where_found: set[tuple[str, str]] = dataclasses.field(default_factory=set)
     hints: list[str] = dataclasses.field(default_factory=list)
-    """Why a place that was asked for is not there."""
+    """What to add to a refusal, such as why a place that was asked for is not there."""
     regions: set[tuple[str, str]] = dataclasses.field(default_factory=set)
     """Each table with a place of its that is no country, whatever its code may look like."""
     assumed: dict[str, str] = dataclasses.field(default_factory=dict)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import re
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,11 +11,9 @@ import numpy as np
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import NotDataError
 from jaxepi.data.parse.dates import is_date, parse_date, read_dates
-from jaxepi.data.parse.places import country_code, place_code
-from jaxepi.data.parse.subdivisions import are_countries, nations_of
 from jaxepi.data.schema.context import ReadContext
 from jaxepi.data.schema.dimensions import Dimension, kind_by_labels
-from jaxepi.data.schema.place_columns import PlaceColumns, holds_words
+from jaxepi.data.schema.place_columns import PlaceColumns
 from jaxepi.data.schema.time_columns import FIRST_DAY, TimeColumns, read_days
 from jaxepi.data.schema.value_columns import (
     VALUE,
@@ -105,7 +104,7 @@ def from_long_layout(
     days = read_days(cells, time_columns, context)
     free = [column for column in range(len(cells.titles)) if column not in taken]
     value = cells.find((*VALUE_TITLES, *MORE_VALUE_TITLES))
-    variable = None if value is None else _variable_column(cells, cells.titles[value], context)
+    variable = None if value is None else variable_column(cells, cells.titles[value], context)
     if value is not None and variable is not None:
         measures = measures_by_variable(cells, [value], variable, context)
         if (
@@ -125,7 +124,7 @@ def from_long_layout(
     return LongTable.of(cells, days, measures, variable)
 
 
-def _variable_column(cells: Cells, value: str, context: ReadContext) -> int | None:
+def variable_column(cells: Cells, value: str, context: ReadContext) -> int | None:
     """If the user says what the values are, a column of series is one more dimension."""
     if user_meaning(value, context):
         return None
@@ -165,61 +164,41 @@ def from_date_columns(cells: Cells, place_columns: PlaceColumns, context: ReadCo
         lambda position: f"{cells.name}, title of column {columns[position] + 1}",
         context.log,
     )
-    variable = _variable_column(cells, VALUE, context)
-    is_first_free = 0 not in {*columns, *place_columns.columns}
+    variable = variable_column(cells, VALUE, context)
+    # Rows' numbers and their totals name nothing.
+    others = (n for n in range(len(cells.titles)) if n not in columns)
+    first = next(
+        (n for n in others if n in place_columns.columns or not _holds_numbers(cells, n)), None
+    )
     is_unplaced = place_columns.name is None and not place_columns.regions
-    if variable is None and is_unplaced and is_first_free and _names_series(cells, context):
-        variable = 0
-    measures = _stacked_measures(cells, columns, variable, context)
+    if (
+        variable is None
+        and is_unplaced
+        and first is not None
+        and first not in place_columns.columns
+    ):
+        names = cells.factorize(first)[1]
+        is_labelled = first < columns[0] or any(map(meaning_of, names))
+        variable = first if is_labelled and _names_series(cells, first, context) else None
+    measures = stacked_measures(cells, columns, variable, context)
     return LongTable.of(cells, np.repeat(days, len(cells)), measures, variable)
 
 
-def _names_series(cells: Cells, context: ReadContext) -> bool:
-    """Whether the first column of a wide table holds series, and not places or groups."""
-    first = Dimension.of(cells, 0)
+def _holds_numbers(cells: Cells, column: int) -> bool:
+    return all(
+        not text or re.fullmatch(r"-?[\d.,\s]+", text) for text in cells.factorize(column)[1]
+    )
+
+
+def _names_series(cells: Cells, column: int, context: ReadContext) -> bool:
+    """Whether the first column of labels in a wide table holds series, and not places or groups."""
+    first = Dimension.of(cells, column)
     is_asked = {x.casefold() for x in first.labels} & {x.casefold() for x in context.options.asked}
     is_group = first.kind in ("age", "sex") or kind_by_labels(first) != "other"
     return not (is_asked or is_group or user_meaning(VALUE, context))
 
 
-def columns_titled_by_place(
-    cells: Cells, taken: set[int | None], context: ReadContext
-) -> list[int]:
-    """The columns that are titled by places, if the table has that shape."""
-    columns = [n for n, title in enumerate(cells.titles) if n not in taken and title]
-    if any(user_meaning(cells.titles[n], context) or meaning_of(cells.titles[n]) for n in columns):
-        return []
-    columns = [column for column in columns if not holds_words(cells, column)]
-    titles = [cells.titles[column] for column in columns]
-    countries = [t for t in titles if country_code(t) and (len(t) > 3 or t.isupper())]
-    asked = {name.casefold() for name in context.options.asked}
-    is_asked = len(titles) > 1 and any(title.casefold() in asked for title in titles)
-    are_regions = context.options.places and any(x.matched > 2 for x in nations_of(titles).values())
-    return columns if 2 * len(countries) > len(titles) or is_asked or are_regions else []
-
-
-def from_place_columns(
-    cells: Cells, columns: list[int], time_columns: TimeColumns, context: ReadContext
-) -> tuple[LongTable, Dimension]:
-    """A wide table: a row per date and a column per place. Also gives each row's place."""
-    days = read_days(cells, time_columns, context)
-    titles = [cells.titles[column] for column in columns]
-    places = Dimension(
-        "the titles", "region", titles, np.repeat(np.arange(len(titles)), len(cells))
-    )
-    if are_countries(titles):
-        places = dataclasses.replace(places, kind="country").relabelled(
-            list(map(place_code, titles))
-        )
-    (context.places_seen if places.kind == "country" else context.region_labels).update(
-        places.labels
-    )
-    variable = _variable_column(cells, VALUE, context)
-    measures = _stacked_measures(cells, columns, variable, context)
-    return LongTable.of(cells, np.tile(days, len(columns)), measures, variable), places
-
-
-def _stacked_measures(
+def stacked_measures(
     cells: Cells, columns: list[int], variable: int | None, context: ReadContext
 ) -> list[Measure]:
     if variable is None:

@@ -9,7 +9,7 @@ import numpy as np
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
-from jaxepi.data.messages import NotDataError, file_name, format_list, quote_text
+from jaxepi.data.messages import file_name, format_list, quote_text
 from jaxepi.data.parse.dates import parse_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
 from jaxepi.data.parse.places import country_code
@@ -31,7 +31,7 @@ _PREFERRED = (
 )
 
 
-def ask_for_date(sample: Cells, time: TimeColumns | None) -> NotDataError:
+def ask_for_date(sample: Cells, time: TimeColumns | None) -> str:
     """The refusal of a line list whose date was not named."""
     dated = [title for n, title in enumerate(sample.titles) if holds_dates(sample, n)]
     dated = dated or ([sample.titles[time.columns[-1]]] if time else [])
@@ -39,8 +39,8 @@ def ask_for_date(sample: Cells, time: TimeColumns | None) -> NotDataError:
     dated.sort(key=lambda title: [not x.search(snake_case(title)) for x in _PREFERRED])
     problem = f"{sample.name}: none of the columns holds a series, and the rows look like patients."
     if not dated:
-        return NotDataError(f"{problem} To count them, add a column of dates of onset or report.")
-    return NotDataError(
+        return f"{problem} To count them, add a column of dates of onset or report."
+    return (
         f"{problem} To count them by one of its dates ({format_list(map(quote_text, dated))}), "
         f"name it: --column {shlex.quote(f'date={dated[0]}')}"
     )

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+import shlex
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.data.cells import NUMERAL, Cells
+from jaxepi.data.messages import file_name, quote_text
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
 from jaxepi.data.schema.context import PATIENTS, ReadContext
@@ -111,7 +113,21 @@ def is_line_list(
         return False
     described = [column for column in every if column not in (*serials, *measured)]
     is_doubtful = places.is_personal or any(_may_describe(cells, n) for n in titled)
-    return is_doubtful and _are_irregular(cells, day, described, bool(serials))
+    if small:  # the other numbers may be codes, in the key of a table
+        described += [column for column in measured if column not in titled]
+    if not (is_doubtful and _are_irregular(cells, day, described, bool(serials))):
+        return False
+    for title in (cells.titles[column] for column in small):
+        meaning = meaning_of(title)
+        assert meaning is not None
+        doubt = (
+            f"{quote_text(title)} was taken to describe each patient. If it counts people, give "
+            f"--column {shlex.quote(f'{meaning.series}={title}')}"
+        )
+        if not time.is_chosen:
+            context.hints.append(doubt)
+        context.log.warnings.add(f"{file_name(cells.name)}: {doubt}")
+    return True
 
 
 def holds_dates(cells: Cells, column: int, *, numerals: bool = True) -> bool:

@@ -38,11 +38,17 @@ class Placed:
     is_country: bool = True
     own_code: bool = False
     """Whether its code, among its regions, is its own row. CA among states is California."""
+    too_few: str | None = None
+    """A warning, for the case that its regions have to be added up."""
 
     def is_own_label(self, label: str) -> bool:
         if not self.is_country:
             return label.casefold() == self.name.casefold()
         return country_code(label) == self.name and (len(label) > 2 or self.own_code)
+
+    def may_share_name(self, label: str) -> bool:
+        """Whether a part of the place could have this label, which is the place's own."""
+        return not self.is_country or is_region_of(label, self.name)
 
     def where(self, title: str, label: str, groups: list[Dimension]) -> Placed:
         rows = self.rows
@@ -217,15 +223,19 @@ class Placing:
             )
         labels = [(x, one) for one in self.regions for x in self._labels(one)]
         has_own_row = any(country_code(x) == code and self._is_nation(x, one) for x, one in labels)
-        nation = self._nations().get(code)
-        if nation and not has_own_row and not any(WHOLE.fullmatch(x) or not x for x, _ in labels):
+        placed = Placed(code, self.every_row, self.regions, own_code=has_own_row)
+        has_whole = any(WHOLE.fullmatch(x) or not x for x, _ in labels) or any(
+            placed.is_own_label(x) and not placed.may_share_name(x) for x, _ in labels
+        )
+        if (nation := self._nations().get(code)) and not has_whole:
             count = max(len(self._labels(one)) for one in self.regions)
             if count < MOST_OF_THE_REGIONS * nation.peers:
-                log.warnings.add(
+                too_few = (
                     f"{source} has {count} regions of {place_name(code)}'s {nation.at_level}, so "
                     "their sum may not be the whole country."
                 )
-        return Placed(code, self.every_row, self.regions, own_code=has_own_row)
+                return dataclasses.replace(placed, too_few=too_few)
+        return placed
 
     def _region(
         self, name: str, dimension: Dimension, rows: np.ndarray, is_nation: bool = False

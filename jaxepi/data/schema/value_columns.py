@@ -47,6 +47,8 @@ PUBLISHERS_TITLES = (
     {"combinedkey", "dosesadmin"},
     {"googlesmooth", "gammat"},
 )
+# Santé publique France's. Elsewhere `hosp` may as well be admissions.
+FRENCH_OCCUPANCY = {"hosp": ColumnMeaning("hospital"), "rea": ColumnMeaning("icu")}
 JHU_TITLES = {"countryregion", "provincestate"}
 # The title by which --column refers to the cells of a wide table.
 VALUE = "value"
@@ -97,11 +99,12 @@ def column_measures(cells: Cells, columns: list[int], context: ReadContext) -> l
     """A measure for each of these columns that holds a series, standard or the user's own."""
     numbers = NumberReader(cells, context.options.decimal, context.log)
     is_publishers = any(titles <= set(cells.keys) for titles in PUBLISHERS_TITLES)
+    french = FRENCH_OCCUPANCY if {"jour", *FRENCH_OCCUPANCY} <= set(cells.keys) else {}
     measures = []
     for column in columns:
         title = cells.titles[column]
         chosen = user_meaning(title, context)
-        meaning = chosen or meaning_of(title)
+        meaning = chosen or meaning_of(title) or french.get(cells.keys[column])
         if meaning is None and cells.keys[column] in VALUE_TITLES:
             meaning = _meaning_from_name(cells, context)
         if meaning is not None and (chosen or not _is_text_fact(meaning, numbers, column)):
@@ -118,7 +121,7 @@ def single_measure(cells: Cells, columns: list[int], context: ReadContext) -> Me
     """The cells of a wide table, column after column, as the one series that they hold."""
     chosen = user_meaning(VALUE, context)
     meaning = chosen or _meaning_from_name(cells, context)
-    if chosen and _series_in_name(cells) not in (None, chosen.series):
+    if chosen and series_in_name(cells) not in (None, chosen.series):
         context.log.warnings.add(
             f"Read as {chosen.series} because of --column, though the name says otherwise",
             file_name(cells.name),
@@ -216,7 +219,7 @@ def _custom_measure(
 
 def _meaning_from_name(cells: Cells, context: ReadContext) -> ColumnMeaning | None:
     """The series of a table's one set of values, from its file's name or its heading."""
-    series = _series_in_name(cells)
+    series = series_in_name(cells)
     if not series:
         return None
     context.log.notes.add(
@@ -225,7 +228,7 @@ def _meaning_from_name(cells: Cells, context: ReadContext) -> ColumnMeaning | No
     return meaning_of(series) or ColumnMeaning(series)
 
 
-def _series_in_name(cells: Cells) -> str | None:
+def series_in_name(cells: Cells) -> str | None:
     name = file_name(cells.name)
     sheet = name.rpartition(" [")[2]
     return series_in(sheet) or series_in(name) or series_in(cells.heading)

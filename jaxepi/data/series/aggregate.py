@@ -13,13 +13,18 @@ import numpy as np
 from jaxepi.core.errors import InputError
 from jaxepi.data.messages import MessageLog, file_name, quote_text
 from jaxepi.data.parse.dates import iso_date
-from jaxepi.data.schema.breakdowns import THE_WHOLE, RowPlaces
 from jaxepi.data.schema.context import PATIENTS
+from jaxepi.data.schema.dimensions import combine_codes
 from jaxepi.data.schema.layouts import LongTable
 from jaxepi.data.schema.measures import is_summable, resolve_measures
+from jaxepi.data.schema.parts.breakdowns import RowPlaces
+from jaxepi.data.schema.parts.stand_ins import NO_PIECE
+from jaxepi.data.schema.parts.strata import THE_WHOLE
 from jaxepi.data.schema.value_columns import Measure
 from jaxepi.data.series.records import FROM_DATED_TABLE, Collector, FactRecord, SeriesRecord
-from jaxepi.data.vocabulary import CUMULATIVE, FACTS, KNOWN_SERIES, NEW, VACCINE_COUNTS, title_key
+from jaxepi.data.series.running_totals import undo_restarts
+from jaxepi.data.series.sums import sum_breakdown
+from jaxepi.data.vocabulary import CUMULATIVE, FACTS, NEW, title_key
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
@@ -50,6 +55,7 @@ def collect_series(
     if not len(table.days):
         return
     rows = _Rows(table, where).take(np.lexsort((table.days, where.part, where.place)))
+    rows = _join_pieces(rows)
     rows = _count_patients(rows) if are_patients else _deduplicate(rows, collector)
     runs = _runs(rows.where.place, rows.where.part)
     # Units and kinds are judged on the whole file, before --until cuts it.
@@ -57,7 +63,8 @@ def collect_series(
     if not are_patients:
         measures = resolve_measures(measures, runs, table.source, table.heading, collector)
     _describe(measures, table, collector)
-    rows = rows._replace(table=dataclasses.replace(rows.table, measures=measures))
+    resolved = dataclasses.replace(rows.table, measures=measures)
+    rows = rows._replace(table=undo_restarts(resolved, runs, collector.log))
     # In a table that never writes a zero, a missing row is one.
     counts = [m.values for m in measures if m.kind == NEW]
     is_sparse = are_patients or (bool(counts) and bool(np.nansum(np.abs(counts), axis=0).all()))
@@ -86,6 +93,25 @@ def _is_first(rows: _Rows) -> Bool[np.ndarray, "row"]:
     return np.asarray(np.r_[True, np.any([np.diff(key) != 0 for key in keys], axis=0)])
 
 
+def _join_pieces(rows: _Rows) -> _Rows:
+    """One row for the pieces of each part and day, with the sums of what all of them report."""
+    is_piece = rows.where.piece >= 0
+    if not is_piece.any():
+        return rows
+    pieces = rows.take(is_piece)
+    group = np.cumsum(is_first := _is_first(pieces)) - 1
+    needed = np.bincount(group[combine_codes([group, pieces.where.piece])[1]])
+    kept = ~is_piece
+    kept[np.flatnonzero(is_piece)[is_first]] = True
+    joined = rows.take(kept)
+    for measure, target in zip(pieces.table.measures, joined.table.measures, strict=True):
+        if measure.series != "day":
+            is_known = np.bincount(group, ~np.isnan(measure.values)) == needed
+            sums = np.bincount(group, np.nan_to_num(measure.values))
+            target.values[is_piece[kept]] = np.where(is_known & is_summable(measure), sums, np.nan)
+    return joined
+
+
 def _count_patients(rows: _Rows) -> _Rows:
     """One row for each place or group and every day from the first to the last."""
     table, where = rows
@@ -109,7 +135,12 @@ def _count_patients(rows: _Rows) -> _Rows:
     counted = dataclasses.replace(
         table.take(0 * place), days=np.tile(days, len(where.places)), measures=measures
     )
-    return _Rows(counted, dataclasses.replace(where, place=place, part=np.full(size, THE_WHOLE)))
+    return _Rows(
+        counted,
+        dataclasses.replace(
+            where, place=place, part=np.full(size, THE_WHOLE), piece=np.full(size, NO_PIECE)
+        ),
+    )
 
 
 def _deduplicate(both: _Rows, collector: Collector) -> _Rows:
@@ -184,9 +215,11 @@ def _collect_place(
         measures = [m for m in measures if m.series not in (*FACTS, "day")]
         measures = [m for m in measures if m.title in summable or not (summable or part >= 0)]
     if part >= 0:
-        rows = rows._replace(table=dataclasses.replace(table, measures=measures))
+        own = dataclasses.replace(table, measures=measures)
         log = MessageLog() if group else collector.log
-        days, measures = _sum_breakdown(rows, place, summable, every_day is not None, log)
+        days, measures = sum_breakdown(
+            own, rows.where.part, place, summable, every_day is not None, log
+        )
     if not group:
         _warn_of_outlying_dates(days, table.source, collector)
     blank = np.full(len(days), np.nan)
@@ -233,73 +266,6 @@ def _warn_of_outlying_dates(
                 f"{file_name(source)}: check the year of dates that lie far from the rest",
                 iso_date(days[end]),
             )
-
-
-def _sum_breakdown(
-    rows: _Rows, place: str, summable: set[str], is_sparse: bool, log: MessageLog
-) -> tuple[Int[np.ndarray, "day"], list[Measure]]:
-    """A place's distinct days, and those of its measures that can be summed over its parts."""
-    table, part = rows.table, rows.where.part
-    name, summed = file_name(table.source), []
-    log.notes.add(f"{name}: regions or groups were added up for", place)
-    days, firsts = np.unique(table.days, return_index=True)
-    for measure in table.measures:
-        if measure.series == "day":
-            summed.append(dataclasses.replace(measure, values=measure.values[firsts]))
-        elif measure.title in summable:
-            kind = CUMULATIVE if measure.series in VACCINE_COUNTS else measure.kind
-            values = _sum_parts(table.days, part, measure.values, kind or "stock")
-            summed.append(dataclasses.replace(measure, values=values))
-            if kind == NEW and not is_sparse and _has_holes(part, measure, values):
-                log.warnings.add(
-                    f"{name}: on some days a region or group is missing, so sums may be low for",
-                    place,
-                )
-        elif measure.series not in FACTS:
-            log.of_table(table.source).add(
-                "Left out, as no counts to add up", quote_text(measure.title)
-            )
-            messages = (
-                log.notes if summable and measure.series not in KNOWN_SERIES else log.warnings
-            )
-            messages.add(
-                f"{name}: left out, since regions or groups cannot be added up for it "
-                "(pick a region with --place, or name a count with --column)",
-                measure.series,
-            )
-    return days, summed
-
-
-def _sum_parts(
-    days: Int[np.ndarray, "row"],
-    part: Int[np.ndarray, "row"],
-    values: Float[np.ndarray, "row"],
-    kind: str,
-) -> Float[np.ndarray, "day"]:
-    """The sum on each distinct day, of rows sorted by part and day.
-
-    A part's last total stands until its next one. A stock is known only if every part reports it.
-    """
-    distinct, day = np.unique(days, return_inverse=True)
-    reported = ~np.isnan(values)
-    day, part, values = day[reported], part[reported], values[reported]
-    if kind == CUMULATIVE:
-        # Add up each part's increments, so that a part missing on one day does not lower the sum.
-        starts_a_part = np.diff(part, prepend=-2) != 0
-        values = np.where(starts_a_part, values, np.diff(values, prepend=0))
-    sums = np.bincount(day, values, len(distinct))
-    needed = 1 if kind in (NEW, CUMULATIVE) else max(1, len(np.unique(part)))
-    is_known = np.bincount(day, minlength=len(distinct)) >= needed
-    return np.where(is_known, sums.cumsum() if kind == CUMULATIVE else sums, np.nan)
-
-
-def _has_holes(
-    part: Int[np.ndarray, "row"], measure: Measure, sums: Float[np.ndarray, "day"]
-) -> bool:
-    """Whether some part is missing on a day that has a sum."""
-    reported = ~np.isnan(measure.values)
-    parts = len(np.unique(part[reported]))
-    return bool(reported.sum() < parts * (~np.isnan(sums)).sum())
 
 
 def _non_overlapping_values(

@@ -10,20 +10,19 @@ import numpy as np
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import file_name, quote_text
 from jaxepi.data.parse.places import place_code
-from jaxepi.data.schema.breakdowns import Breakdown
 from jaxepi.data.schema.context import PATIENTS
 from jaxepi.data.schema.dimensions import Dimension, combine_codes, is_level_title
 from jaxepi.data.schema.key import Key, find_key
+from jaxepi.data.schema.label_columns import from_label_columns, label_columns
 from jaxepi.data.schema.layouts import (
     LongTable,
-    columns_titled_by_place,
     date_columns,
     from_date_columns,
     from_long_layout,
-    from_place_columns,
 )
 from jaxepi.data.schema.line_list import count_rows, places_of_patients
 from jaxepi.data.schema.measures import is_summable
+from jaxepi.data.schema.parts.breakdowns import Breakdown
 from jaxepi.data.schema.place_columns import PlaceColumns
 from jaxepi.data.schema.placing import Placing
 from jaxepi.data.schema.time_columns import TimeColumns, find_as_of, read_date_column
@@ -32,6 +31,7 @@ from jaxepi.data.series.records import Collector
 from jaxepi.data.vocabulary import (
     COUNT_SERIES,
     FACTS,
+    KNOWN_SERIES,
     MORE_VALUE_TITLES,
     NEW,
     VALUE_TITLES,
@@ -63,13 +63,9 @@ def read_dated_table(
     known: list[Dimension] = []
     if time is None:
         table = from_date_columns(cells, columns, collector)
-    elif (
-        columns.name is None
-        and not columns.regions
-        and (wide := columns_titled_by_place(cells, taken, collector))
-    ):
-        table, places = from_place_columns(cells, wide, time, collector)
-        known, taken = [places], taken | set(wide)
+    elif wide := label_columns(cells, taken, columns, collector):
+        table = from_label_columns(cells, wide[0], time, collector)
+        known, taken = [wide[1]], taken | set(wide[0])
     else:
         table = from_long_layout(cells, time, taken, collector)
     if as_of is not None:
@@ -81,6 +77,10 @@ def read_dated_table(
     free = [n for n in range(len(cells.titles)) if n not in taken and n != table.variable]
     key = find_key(cells, table, known, [*free, *columns.aliases], collector)
     in_key = {dimension.title for dimension in key.dimensions}
+    # With one value left, a column of codes is no longer in the key, but still no series.
+    codes = [m.title for m in table.measures if not m.is_chosen and m.series not in KNOWN_SERIES]
+    if len(codes) < len(table.measures) or len(codes) > 1:
+        in_key |= {t for t in codes if t in cells.titles and collector.options.selects(t)}
     table = dataclasses.replace(
         table, measures=[m for m in table.measures if m.title not in in_key]
     )

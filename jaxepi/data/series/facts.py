@@ -14,8 +14,8 @@ from jaxepi.data.cells import Cells
 from jaxepi.data.messages import file_name
 from jaxepi.data.parse.dates import iso_date
 from jaxepi.data.parse.numbers import NumberReader
-from jaxepi.data.schema.breakdowns import RowPlaces
 from jaxepi.data.schema.dimensions import rows_by_code
+from jaxepi.data.schema.parts.breakdowns import RowPlaces
 from jaxepi.data.schema.time_columns import read_date_column
 from jaxepi.data.schema.value_columns import column_measures
 from jaxepi.data.series.records import Collector, FactRecord

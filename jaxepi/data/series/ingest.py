@@ -12,10 +12,11 @@ from jaxepi.data.cells import NUMERAL, Cells, LazyTable
 from jaxepi.data.messages import NotDataError, file_name, format_list, quote_text
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
-from jaxepi.data.schema.breakdowns import RowPlaces, locate_undated
 from jaxepi.data.schema.dimensions import UNKNOWN
+from jaxepi.data.schema.label_columns import has_season_columns, with_seasons_in_rows
 from jaxepi.data.schema.layouts import date_columns
 from jaxepi.data.schema.line_list import ask_for_date
+from jaxepi.data.schema.parts.breakdowns import RowPlaces, locate_undated
 from jaxepi.data.schema.patients import (
     MOST_COLUMNS,
     SAMPLE_ROWS,
@@ -60,10 +61,13 @@ def ingest_table(table: LazyTable, collector: Collector) -> None:
     for what, keys in OTHER_TABLES.items():
         if keys & set(header.keys):
             raise NotDataError(f"{table.name}: this is {what}. It holds no series to read.")
-    is_named = names_people(top)
-    if (unread := table if is_named else read_by_age(table, collector)) is None:
+    is_named, is_by_season = names_people(top), has_season_columns(top, collector)
+    if (unread := table if is_named or is_by_season else read_by_age(table, collector)) is None:
         return
     table = unread
+    if is_by_season:
+        table, top = with_seasons_in_rows(table, collector).peek(SAMPLE_ROWS)
+        header = table.header
     _check_has_titles(header)
     place_columns = PlaceColumns(header, collector)
     cells = table.read(keep_with_namesakes(place_columns))
@@ -93,6 +97,7 @@ def _ingest_patients(
     cells: Cells, sample: Cells, is_named: bool, columns: PlaceColumns, collector: Collector
 ) -> bool:
     """Whether the table is a line list, which is then counted."""
+    hinted = len(collector.hints)
     time = find_time_columns(sample, collector) if len(sample) else None
     if time is not None:
         sample = sample.take(~is_summary_row(sample, time))
@@ -101,7 +106,7 @@ def _ingest_patients(
     columns.is_personal = True
     columns.finish()
     if time is None or not time.is_chosen:
-        raise ask_for_date(sample, time)
+        raise NotDataError("\n".join([ask_for_date(sample, time), *collector.hints[hinted:]]))
     if len(cells := _drop_summary_rows(cells, time, collector)):
         read_line_list(cells, sample, time, columns, collector)
     return True

@@ -14,9 +14,9 @@ from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells, LazyTable
 from jaxepi.data.messages import file_name, format_list, quote_text
 from jaxepi.data.parse.places import country_beginning, country_code, country_in_file_name
-from jaxepi.data.schema.breakdowns import locate_undated
 from jaxepi.data.schema.context import ReadContext
 from jaxepi.data.schema.dimensions import combine_codes, rows_by_code
+from jaxepi.data.schema.parts.breakdowns import locate_undated
 from jaxepi.data.schema.place_columns import PlaceColumns
 from jaxepi.data.vocabulary import CODE_TITLES, GROUP_TITLES, snake_case, title_key
 

@@ -1,39 +1,41 @@
-"""Rows that break a place down: which of them make up the whole once, and which each group.
-
-A stratum is one combination of labels. Its path is their codes, with ALL wherever the row is for
-the whole.
-"""
+"""Rows that break a place down: which of them make up the whole once, and which each group."""
 
 from __future__ import annotations
 
 import dataclasses
-import itertools
 import shlex
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.core.errors import InputError
 from jaxepi.data.cells import Cells
-from jaxepi.data.messages import file_name, format_list, quote_text
+from jaxepi.data.messages import MessageLog, file_name, format_list, quote_text
 from jaxepi.data.schema.context import EVERY_VALUE, ReadContext
 from jaxepi.data.schema.dimensions import POOLED, Dimension, combine_codes, rows_by_code
+from jaxepi.data.schema.parts.evidence import Evidence
+from jaxepi.data.schema.parts.namesakes import judge_namesakes
+from jaxepi.data.schema.parts.stand_ins import Block, Strata, stand_ins
+from jaxepi.data.schema.parts.strata import (
+    ALL,
+    THE_WHOLE,
+    Level,
+    OpenKey,
+    StratumPath,
+    number_parts,
+    path_of,
+)
+from jaxepi.data.schema.parts.totals import Partition, partition
 from jaxepi.data.schema.place_columns import PlaceColumns
 from jaxepi.data.schema.placing import Placed, Placing
 from jaxepi.data.schema.selection import check_columns
-from jaxepi.data.schema.totals import Evidence, Partition, partition
 from jaxepi.data.vocabulary import snake_case
 
 if TYPE_CHECKING:
     from jaxtyping import Bool, Float, Int
 
-# Values of `RowPlaces.part` for rows that need no adding up.
-THE_WHOLE, ONLY_PART = -1, -2
-ALL = -1
 MOST_GROUPS = 130  # of one dimension, each of which becomes a series
-
-StratumPath: TypeAlias = tuple[int, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -47,26 +49,15 @@ class RowPlaces:
     places: list[str]
     place: Int[np.ndarray, "row"]
     part: Int[np.ndarray, "row"]
+    piece: Int[np.ndarray, "row"]
+    """From 0 for rows whose sum stands in for a missing row of their part."""
     groups: Sequence[str] = ()
     """The label of each entry of `places`: empty for the whole place."""
 
     def take(self, rows: Bool[np.ndarray, "row"] | Int[np.ndarray, "kept"]) -> RowPlaces:
-        return dataclasses.replace(self, place=self.place[rows], part=self.part[rows])
-
-
-class OpenKey(InputError):
-    """The labels of a column can be neither added up nor chosen among."""
-
-    def __init__(self, problem: str, dimension: Dimension, label: int) -> None:
-        super().__init__(problem)
-        self.dimension, self.label = dimension, label
-
-
-class _Level(NamedTuple):
-    dimension: Dimension
-    """For one place's rows."""
-    partition: Partition
-    is_usual: bool
+        return dataclasses.replace(
+            self, place=self.place[rows], part=self.part[rows], piece=self.piece[rows]
+        )
 
 
 @dataclasses.dataclass(frozen=True)
@@ -89,47 +80,56 @@ class Breakdown:
         except OpenKey as error:
             check_columns(self.context)  # a misspelt --where is the likelier fault
             raise self._refusal(error, places) from None
-        blocks = [
-            (entry, rows, part) for entry, (*_, parts) in enumerate(chosen) for rows, part in parts
-        ]
-        sizes = [len(rows) for _, rows, _ in blocks]
-        rows = np.concatenate([rows for _, rows, _ in blocks] or [np.zeros(0, int)])
+        blocks = [block for *_, own in chosen for block in own]
+        entries = [entry for entry, (*_, own) in enumerate(chosen) for _ in own]
+        sizes = [len(block.rows) for block in blocks]
+        rows = np.concatenate([block.rows for block in blocks] or [np.zeros(0, int)])
         row_places = RowPlaces(
             places=[place for place, _, _ in chosen],
-            place=np.repeat([entry for entry, _, _ in blocks], sizes).astype(int),
-            part=np.repeat([part for _, _, part in blocks], sizes).astype(int),
+            place=np.repeat(entries, sizes).astype(int),
+            part=np.repeat([block.part for block in blocks], sizes).astype(int),
+            piece=np.repeat([block.piece for block in blocks], sizes).astype(int),
             groups=[group for _, group, _ in chosen],
         )
         in_file_order = np.argsort(rows, kind="stable")
         return rows[in_file_order], row_places.take(in_file_order)
 
-    def _choose(
-        self, places: list[Placed]
-    ) -> Iterator[tuple[str, str, list[tuple[np.ndarray, int]]]]:
+    def _choose(self, places: list[Placed]) -> Iterator[tuple[str, str, list[Block]]]:
         """Each place, or group of it, with the rows of each of its parts."""
         shared = self._shared_partitions(places)
         for placed in places:
             rows = placed.rows
             regions, groups = ([d.take(rows) for d in x] for x in (placed.within, self.groups))
             if not groups and not any(any(one.present_labels) for one in regions):
-                yield placed.name, "", [(rows, THE_WHOLE)]
+                yield placed.name, "", [Block(rows, THE_WHOLE)]
                 continue
             levels = self._region_levels(placed, regions, groups)
-            levels += [_Level(d, p, self._is_usual(d)) for d, p in zip(groups, shared, strict=True)]
+            levels += [Level(d, p, self._is_usual(d)) for d, p in zip(groups, shared, strict=True)]
             strata, firsts = combine_codes(
                 [np.zeros(len(rows), int), *(x.dimension.codes for x in levels)]
             )
             members = {stratum: rows[own] for stratum, own in rows_by_code(strata).items()}
-            paths = {stratum: _path(levels, row) for stratum, row in enumerate(firsts)}
-            parts = _number_parts(levels, paths)
+            paths = {stratum: path_of(levels, row) for stratum, row in enumerate(firsts)}
+            parts = number_parts(levels, paths)
             self._report(placed.name, levels, paths, parts)
-            yield placed.name, "", [(members[stratum], part) for stratum, part in parts.items()]
-            for label, parts in self._each_group(levels, len(levels) - len(groups), paths):
-                yield (
-                    placed.name,
-                    label,
-                    [(members[stratum], part) for stratum, part in parts.items()],
-                )
+            if placed.too_few and not any(
+                x.partition.wholes for x in levels[: len(levels) - len(groups)]
+            ):
+                self.context.log.warnings.add(placed.too_few)
+            own = Strata(levels, paths, members, self.days, self.counts)
+            yield placed.name, "", self._blocks(own, parts, placed.name)
+            for label, own_paths, parts in self._each_group(
+                levels, len(levels) - len(groups), paths
+            ):
+                yield placed.name, label, self._blocks(own._replace(paths=own_paths), parts, None)
+
+    def _blocks(self, strata: Strata, parts: dict[int, int], place: str | None) -> list[Block]:
+        """What is done for a group has been said for its `place` already."""
+        blocks = [Block(strata.rows[stratum], part) for stratum, part in parts.items()]
+        if self.are_patients:
+            return blocks
+        log = MessageLog() if place is None else self.context.log
+        return blocks + stand_ins(strata, parts, log, file_name(self.source), place)
 
     def _shared_partitions(self, places: list[Placed]) -> list[Partition]:
         """A group's label means the same in every place, so all are evidence for it."""
@@ -142,14 +142,18 @@ class Breakdown:
         place = np.repeat(np.arange(len(places)), [len(placed.rows) for placed in places])
         occasion = combine_codes([place, np.concatenate(where), self.days[rows]])[0]
         groups = [dimension.take(rows) for dimension in self.groups]
-        return [self._partition(one, groups, rows, occasion, set()) for one in groups]
+        return [self._partition(one, groups, rows, occasion, set(), set()) for one in groups]
 
     def _region_levels(
         self, placed: Placed, regions: list[Dimension], groups: list[Dimension]
-    ) -> list[_Level]:
+    ) -> list[Level]:
         """Without a column that a finer one implies, as a province does its region."""
         wholes = {
             one: {c for c in one.present if placed.is_own_label(one.labels[c])} for one in regions
+        }
+        # Guatemala has a department of that name, and any state may have such a town.
+        shared = {
+            one: {c for c in wholes[one] if placed.may_share_name(one.labels[c])} for one in regions
         }
         kept = list(regions)
         for one in reversed(regions):
@@ -165,11 +169,15 @@ class Breakdown:
                         code in wholes[one] or one.says_whole(one.labels[code])
                     ):
                         wholes[finer].add(children[0])
+                        shared[finer].update(children if code in shared[one] else ())
             elif is_alone and not (placed.is_country and self._is_usual(one)):
                 kept.remove(one)
         rows, every = placed.rows, [*kept, *groups]
-        found = [self._partition(one, every, rows, self.days[rows], wholes[one]) for one in kept]
-        return [_Level(one, x, self._is_usual(one)) for one, x in zip(kept, found, strict=True)]
+        found = [
+            self._partition(one, every, rows, self.days[rows], wholes[one], shared[one])
+            for one in kept
+        ]
+        return [Level(one, x, self._is_usual(one)) for one, x in zip(kept, found, strict=True)]
 
     def _partition(
         self,
@@ -178,20 +186,25 @@ class Breakdown:
         rows: np.ndarray,
         occasion: np.ndarray,
         wholes: set[int],
+        shared: set[int],
     ) -> Partition:
+        """`wholes` have the name of the place, which those in `shared` may have as its parts."""
         if self.are_patients and one.kind != "target":
             return Partition({c for c in one.present if one.says_whole(one.labels[c])})
         others = combine_codes([rows * 0, *(other.codes for other in every if other is not one)])[0]
         evidence = Evidence(self.counts[:, rows], occasion, others)
-        return partition(one, evidence, wholes, self.context.options.selects(one.title))
+        vouched = self.context.options.selects(one.title)
+        if wholes:
+            return judge_namesakes(one, evidence, wholes, shared, vouched)
+        return partition(one, evidence, wholes, vouched)
 
     def _is_usual(self, dimension: Dimension) -> bool:
         """Whether a lone label deserves a warning: not if the user chose it."""
         return not self.context.options.selects(dimension.title)
 
     def _each_group(
-        self, levels: list[_Level], first: int, paths: dict[int, StratumPath]
-    ) -> Iterator[tuple[str, dict[int, int]]]:
+        self, levels: list[Level], first: int, paths: dict[int, StratumPath]
+    ) -> Iterator[tuple[str, dict[int, StratumPath], dict[int, int]]]:
         taken: set[str] = set()
         for position in range(first, len(levels)) if self.by_group else ():
             dimension = levels[position].dimension
@@ -215,12 +228,12 @@ class Breakdown:
                     label = f"{snake_case(dimension.title)}_{label}"
                 taken.add(label.casefold())
                 try:
-                    yield label, _number_parts(levels, own)
+                    yield label, own, number_parts(levels, own)
                 except OpenKey:
                     continue
 
     def _report(
-        self, place: str, levels: list[_Level], paths: dict[int, StratumPath], parts: dict[int, int]
+        self, place: str, levels: list[Level], paths: dict[int, StratumPath], parts: dict[int, int]
     ) -> None:
         log, name = self.context.log, file_name(self.source)
         if len(parts) < len(paths):
@@ -247,7 +260,7 @@ class Breakdown:
 
     def _refusal(self, error: OpenKey, places: list[Placed]) -> InputError:
         """With one label chosen from each column that stays open, so that the options work."""
-        first = error.dimension
+        first, every_place = error.dimension, places
         options: list[str] = []
         silent = dataclasses.replace(
             self, context=ReadContext(self.context.options), by_group=False
@@ -263,13 +276,27 @@ class Breakdown:
             except OpenKey as more:
                 problem = more
         values = format_list(map(quote_text, first.present_labels), 12)
-        advice = f"If they are disjoint, the value {EVERY_VALUE} adds them all up."
+        advice = []
+        if self._can_add_up(first.title, every_place):
+            advice.append(f"If they are disjoint, the value {EVERY_VALUE} adds them all up.")
         if first.kind == "other" and self.context.options.columns.get("country") is None:
-            advice += " If they are places, name the column with --column country=TITLE."
-        return InputError(
+            advice.append("If they are places, name the column with --column country=TITLE.")
+        instead = " in place of yours" * self.context.options.selects(first.title)
+        problem_said = (
             f"{self.source}, column {quote_text(first.title)}: rows differ in it ({values}), "
-            f"and {error}. Choose one, as with {' '.join(options)}\n{advice}"
+            f"and {error}. Choose one{instead}, as with {' '.join(options)}"
         )
+        return InputError(f"{problem_said}\n{' '.join(advice)}".strip())
+
+    def _can_add_up(self, title: str, places: list[Placed]) -> bool:
+        options = self.context.options
+        options = dataclasses.replace(options, where={**options.where, title: (EVERY_VALUE,)})
+        trial = dataclasses.replace(self, context=ReadContext(options), by_group=False)
+        try:
+            list(trial._choose(places))
+        except OpenKey as error:
+            return error.dimension.title != title
+        return True
 
 
 def locate_undated(
@@ -282,64 +309,3 @@ def locate_undated(
     return Breakdown(cells.name, undated, no_counts, groups, columns.context).select(
         placing.places()
     )
-
-
-def _path(levels: list[_Level], row: int) -> StratumPath:
-    codes = (int(level.dimension.codes[row]) for level in levels)
-    return tuple(ALL if c in x.partition.wholes else c for c, x in zip(codes, levels, strict=True))
-
-
-def _number_parts(levels: list[_Level], paths: dict[int, StratumPath]) -> dict[int, int]:
-    """The strata that make up the whole once each, and the number of each one's part.
-
-    A stratum is dropped if a coarser one covers it, as a national row covers the regions.
-    """
-    every = set(paths.values())
-    present = {
-        p
-        for p in every
-        if not any(c in x.partition.overlapping for c, x in zip(p, levels, strict=True))
-    }
-    present = present or every
-    patterns = {tuple(code != ALL for code in path) for path in present}
-    tops = sorted(path for path in present if not _has_parent(path, patterns, present))
-    for position, (dimension, found, _) in enumerate(levels):
-        used = [path[position] for path in tops]
-        if found.open_because and len(set(used)) > 1:
-            commonest = int(np.bincount(dimension.codes).argmax())
-            label = found.suggestion if found.suggestion in dimension.present else commonest
-            raise OpenKey(found.open_because, dimension, label)
-    _check_one_breakdown(levels, tops)
-    numbers = {path: number if set(path) - {ALL} else THE_WHOLE for number, path in enumerate(tops)}
-    if len(tops) == 1 and numbers[tops[0]] != THE_WHOLE:
-        numbers[tops[0]] = ONLY_PART
-    return {stratum: numbers[path] for stratum, path in paths.items() if path in numbers}
-
-
-def _has_parent(
-    path: StratumPath, patterns: set[tuple[bool, ...]], present: set[StratumPath]
-) -> bool:
-    """Whether blanking some labels of a path gives another that is present."""
-    for pattern in patterns:
-        parent = tuple(
-            code if is_kept else ALL for code, is_kept in zip(path, pattern, strict=True)
-        )
-        if parent != path and parent in present:
-            return True
-    return False
-
-
-def _check_one_breakdown(levels: list[_Level], paths: list[StratumPath]) -> None:
-    """Rows that split by age alone and rows that split by sex alone hold the same people."""
-    by_pattern: dict[frozenset[int], list[StratumPath]] = {}
-    for path in paths:
-        by_pattern.setdefault(
-            frozenset(n for n, code in enumerate(path) if code != ALL), []
-        ).append(path)
-    for one, other in itertools.permutations(by_pattern, 2):
-        common = sorted(one & other)
-        ours, theirs = ({tuple(p[n] for n in common) for p in by_pattern[x]} for x in (one, other))
-        if one - other and ours & theirs:
-            dimension, found, _ = levels[max(one ^ other)]
-            whole = min(found.wholes & set(dimension.present))
-            raise OpenKey("the same people are broken down in more than one way", dimension, whole)

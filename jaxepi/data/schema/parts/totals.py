@@ -9,34 +9,27 @@ from __future__ import annotations
 import dataclasses
 import itertools
 import re
-from typing import TYPE_CHECKING, NamedTuple
+import shlex
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from jaxepi.data.messages import quote_text
 from jaxepi.data.parse.age_bands import TURNED_DATE, AgeSpan, age_span, tiling
-from jaxepi.data.schema.dimensions import BLANK, SUBTOTAL, UNKNOWN, Dimension, combine_codes
+from jaxepi.data.parse.subdivisions import is_region_of, nations_of
+from jaxepi.data.schema.dimensions import BLANK, SUBTOTAL, UNKNOWN, Dimension
+from jaxepi.data.schema.parts.evidence import NEARLY, Counts, Evidence
 from jaxepi.data.vocabulary import NEW, count_kind_in
 
 if TYPE_CHECKING:
-    from jaxtyping import Bool, Float, Int
+    from jaxtyping import Float
 
 # The chance that counts agree by luck: below the first they prove a total, and below the second
 # they raise the question.
 PROOF, SUSPICION = 1e-4, 0.02
-NEARLY = 0.1  # the share of a total that late or unallocated reports may account for
 MANY_PARTS = 5  # from which one label that equals all the rest is no mere large part
-MOST_LABELS, MOST_CELLS, MOST_BY_TRIAL = 150, 2000, 12  # in the search for subtotals
-
-
-class Evidence(NamedTuple):
-    """A table's counts, to compare between the labels of one dimension."""
-
-    counts: Float[np.ndarray, "measure row"]
-    occasion: Int[np.ndarray, "row"]
-    """The same for the rows of one place and day."""
-    context: Int[np.ndarray, "row"]
-    """The same for rows that agree in all other dimensions."""
+WELL_ABOVE = 1.5  # times the sum of its parts, which no total is likely to exceed
+MOST_LABELS, MOST_BY_TRIAL = 150, 12  # in the search for subtotals
 
 
 @dataclasses.dataclass
@@ -63,7 +56,7 @@ def partition(
         count_kind_in(labels[c]) == NEW for c in present
     ):
         found.wholes.clear()  # "total" beside "new" is a running total
-    counts = _Counts(dimension, evidence)
+    counts = Counts(dimension, evidence)
     parts = [code for code in present if code not in found.wholes]
     blanks = [code for code in parts if BLANK.fullmatch(labels[code])]
 
@@ -83,58 +76,6 @@ def partition(
             found.suggestion = whole
     found.open_because = None if vouched else found.open_because or _why_open(dimension, parts)
     return found
-
-
-class _Counts:
-    """One dimension's counts by cell: a day, a place, a measure and the other dimensions."""
-
-    def __init__(self, dimension: Dimension, evidence: Evidence) -> None:
-        measure, row = np.nonzero(~np.isnan(evidence.counts))
-        self.values, self.codes = evidence.counts[measure, row], dimension.codes[row]
-        self.occasion = combine_codes([evidence.occasion[row], measure])[0]
-        self.context = evidence.context[row]
-        self.cell, self._firsts = combine_codes([self.occasion, self.context])
-        self.totals = np.bincount(self.codes, self.values, len(dimension.labels))
-
-    def sums(self, codes: list[int]) -> tuple[Float[np.ndarray, "cell"], Bool[np.ndarray, "cell"]]:
-        """Of these labels in each cell, and whether it has any."""
-        rows, size = np.isin(self.codes, codes), len(self._firsts)
-        cell = self.cell[rows]
-        return np.bincount(cell, self.values[rows], size), np.bincount(cell, minlength=size) > 0
-
-    def side_by_side(self, code: int, others: list[int]) -> Float[np.ndarray, "2 _cell"]:
-        """A label's counts and the others' sum, wherever it would be if it were the whole."""
-        own = self.codes == code
-        alike = np.isin(self.occasion, self.occasion[own]) & np.isin(
-            self.context, self.context[own]
-        )
-        (mine, _), (theirs, has_others) = self.sums([code]), self.sums(others)
-        pairs = np.stack([mine, theirs])[:, alike[self._firsts] & has_others]
-        return np.asarray(pairs[:, pairs.any(axis=0)])
-
-    def by_occasion(self, code: int, others: list[int]) -> Float[np.ndarray, "2 _occasion"]:
-        picked = (self.codes == code, np.isin(self.codes, others))
-        pairs = np.stack([np.bincount(self.occasion, self.values * rows) for rows in picked])
-        return np.asarray(pairs[:, pairs.all(axis=0)])
-
-    def exceeds(self, part: int, whole: int) -> bool:
-        (ours, has_part), (theirs, has_whole) = self.sums([part]), self.sums([whole])
-        both = has_part & has_whole
-        return bool(ours[both].sum() > (1 + NEARLY) * theirs[both].sum() >= 0)
-
-    def table(self, codes: list[int]) -> Float[np.ndarray, "_cell label"]:
-        """The fullest cells, with NaN where a label has no row."""
-        rows = np.flatnonzero(np.isin(self.codes, codes))
-        sizes = np.bincount(self.cell[rows], self.values[rows] != 0, len(self._firsts))
-        chosen = np.argsort(-sizes, kind="stable")[: min(MOST_CELLS, np.count_nonzero(sizes))]
-        line = np.full(len(sizes), -1)
-        line[chosen] = np.arange(len(chosen))
-        rows = rows[line[self.cell[rows]] >= 0]
-        column = np.zeros(len(self.totals), int)
-        column[codes] = np.arange(len(codes))
-        table = np.full((len(chosen), len(codes)), np.nan)
-        table[line[self.cell[rows]], column[self.codes[rows]]] = self.values[rows]
-        return table
 
 
 def _overlapping_ages(
@@ -172,7 +113,7 @@ def _overlapping_ages(
 
 
 def _judge_blank(
-    dimension: Dimension, code: int, named: list[int], counts: _Counts, found: Partition
+    dimension: Dimension, code: int, named: list[int], counts: Counts, found: Partition
 ) -> None:
     """A blank is the whole if it is never much less than the rest together, and else "unknown"."""
     pairs = counts.side_by_side(code, named)
@@ -197,7 +138,7 @@ def _judge_blank(
 
 
 def _find_sums(
-    dimension: Dimension, parts: list[int], counts: _Counts, found: Partition, vouched: bool
+    dimension: Dimension, parts: list[int], counts: Counts, found: Partition, vouched: bool
 ) -> None:
     """Labels that are the sum of some others, or nearly that of all."""
     parts = sorted(
@@ -276,13 +217,19 @@ def _luck(counts: Float[np.ndarray, "cell"], *parts: Float[np.ndarray, "cell lab
 
 
 def _judge_largest(
-    dimension: Dimension, code: int, others: list[int], counts: _Counts, found: Partition
+    dimension: Dimension, code: int, others: list[int], counts: Counts, found: Partition
 ) -> None:
     mine, theirs = counts.side_by_side(code, others)
-    if not len(mine) or np.abs(mine - theirs).sum() > NEARLY * mine.sum():
+    if not len(mine):
+        return
+    if np.abs(mine - theirs).sum() > NEARLY * mine.sum():
+        if dimension.kind == "region" and is_never_less(mine, theirs):
+            _judge_dominant(dimension, code, others, mine.sum() / max(theirs.sum(), 1), found)
         return
     label, is_exact = quote_text(dimension.labels[code]), mine == theirs
     is_proved = is_exact.mean() >= 0.9 and _luck(mine[is_exact]) < PROOF
+    # Among the numbers for the sexes, 0 is both or unknown, and never one of them.
+    is_proved |= dimension.kind == "sex" and label == "'0'" and is_never_less(mine, theirs)
     if is_proved or (len(others) >= MANY_PARTS and len(np.unique(mine)) > 2):
         found.wholes.add(code)
         if not is_proved:
@@ -291,6 +238,37 @@ def _judge_largest(
         len(np.unique(mine)) >= 5 or (is_exact.all() and _luck(mine) < SUSPICION)
     ):
         found.open_because, found.suggestion = f"{label} may be the total of the rest", code
+
+
+def is_never_less(mine: Float[np.ndarray, "cell"], theirs: Float[np.ndarray, "cell"]) -> bool:
+    """But for a slip, and in enough cells to tell."""
+    return bool(len(np.unique(mine)) >= 5 and (mine >= theirs).mean() >= 0.95)
+
+
+def whole_or_part(dimension: Dimension, code: int, done: str, *, is_whole: bool) -> str:
+    """A doubt about a label, with the option for each reading."""
+    alone, every = (shlex.quote(f"{dimension.title}={x}") for x in (dimension.labels[code], "*"))
+    label = quote_text(dimension.labels[code])
+    return (
+        f"{label} {done}, and was taken as {'the total' if is_whole else 'one more part'}. "
+        f"--where {alone} takes it alone, and --where {every} adds it to the rest"
+    )
+
+
+def _judge_dominant(
+    dimension: Dimension, code: int, others: list[int], ratio: float, found: Partition
+) -> None:
+    """More than all the rest together: a large region, or a total with unallocated counts."""
+    labels = [dimension.labels[other] for other in others]
+    nations = nations_of([label for label in labels if not UNKNOWN.fullmatch(label)])
+    if any(is_region_of(dimension.labels[code], nation) for nation in nations):
+        return
+    is_stranger = any(nation.matched >= 3 for nation in nations.values())
+    if is_stranger or ratio <= WELL_ABOVE:
+        is_whole = is_stranger and ratio <= WELL_ABOVE and len(others) >= MANY_PARTS
+        found.wholes |= {code} if is_whole else set()
+        done = f"is always above the sum of the rest ({ratio:.2f} times in all)"
+        found.doubt = whole_or_part(dimension, code, done, is_whole=is_whole)
 
 
 def _why_open(dimension: Dimension, parts: list[int]) -> str | None:

@@ -1,0 +1,1 @@
+"""Wholes and their parts: which rows to use, so that everyone is counted once."""
