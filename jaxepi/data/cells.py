@@ -76,6 +76,11 @@ class Cells:
         texts = encoded.dictionary.cast(pa.string()).to_pylist()
         return encoded.indices.to_numpy(), [clean_cell(text or "") for text in texts]
 
+    def first_texts(self, column: int, most: int) -> list[str]:
+        """So many of the distinct texts, which spares cleaning all of a column of numbers."""
+        texts = self.columns[column].unique()[:most].cast(pa.string()).to_pylist()
+        return [clean_cell(text or "") for text in texts]
+
     def texts(self, column: int) -> Shaped[np.ndarray, "row"]:
         codes, texts = self.factorize(column)
         return np.array(texts, object).take(codes)

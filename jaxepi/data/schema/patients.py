@@ -56,13 +56,6 @@ def names_people(cells: Cells) -> bool:
     """Whether a column tells who each row is, whatever numbers stand beside it."""
     columns = range(min(len(cells.titles), MOST_COLUMNS))
     for column in columns:
-        meaning = meaning_of(cells.titles[column])
-        is_count = (
-            meaning and meaning.series in ("cases", "deaths") and cells.keys[column] != "case"
-        )
-        if is_count and _typical_size(cells, column) > FEW_PATIENTS:
-            return False
-    for column in columns:
         if _OF_A_PERSON.fullmatch(cells.keys[column]) and _identifies(cells, column):
             return True
         is_birth = BIRTH.search(snake_case(cells.titles[column]))
@@ -132,7 +125,7 @@ def is_line_list(
 
 def holds_dates(cells: Cells, column: int, *, numerals: bool = True) -> bool:
     """With `numerals`, 20200301 is a date too."""
-    texts = _present(cells, column)[:20]
+    texts = [text for text in cells.first_texts(column, 20) if text.lower() not in MISSING]
     return 2 * sum(is_date(x) and (numerals or not x.isdecimal()) for x in texts) > len(texts)
 
 
@@ -149,7 +142,7 @@ def is_serial(cells: Cells, column: int) -> bool:
 
 def is_mark(cells: Cells, column: int) -> bool:
     """As of 0 or 1 under `death`."""
-    return set(_present(cells, column)) <= {"0", "1"}
+    return all(x in ("0", "1") or x.lower() in MISSING for x in cells.first_texts(column, 50))
 
 
 def _identifies(cells: Cells, column: int) -> bool:
@@ -158,9 +151,17 @@ def _identifies(cells: Cells, column: int) -> bool:
     may_count = cells.keys[column].endswith(("no", "nr", "num", "number", "patient"))
     if may_count and all(map(NUMERAL.fullmatch, texts)):
         return len(cells) >= EXACT_AGES and _are_consecutive(texts, len(cells))
-    # A patient may have several rows. So may a "case" that is a scenario, or a federal subject.
-    is_patient = cells.keys[column].startswith(("pa", "mrn"))
-    return (is_patient and len(texts) >= EXACT_AGES) or _mostly_differs(cells, column)
+    if cells.keys[column].startswith(("pati", "paci", "mrn")):  # each may have several rows
+        return len(texts) >= EXACT_AGES or _mostly_differs(cells, column)
+    # A "case" may be an outbreak, and a "subject" a region.
+    return _mostly_differs(cells, column) and not _has_large_counts(cells)
+
+
+def _has_large_counts(cells: Cells) -> bool:
+    series = ("cases", "deaths")
+    meanings = enumerate(map(meaning_of, cells.titles[:MOST_COLUMNS]))
+    counts = [n for n, x in meanings if x and x.series in series and cells.keys[n] != "case"]
+    return any(_typical_size(cells, column) > FEW_PATIENTS for column in counts)
 
 
 def _has_names(cells: Cells) -> bool:
@@ -206,7 +207,8 @@ def _is_titled_as_series(cells: Cells, column: int) -> bool:
 
 def _is_titled_as_count(cells: Cells, column: int) -> bool:
     meaning = meaning_of(cells.titles[column])
-    return cells.keys[column] in VALUE_TITLES or bool(meaning and meaning.series in COUNT_SERIES)
+    is_count = meaning and meaning.series in COUNT_SERIES and not holds_dates(cells, column)
+    return cells.keys[column] in VALUE_TITLES or bool(is_count)
 
 
 def _counts_people(cells: Cells, column: int, numbers: NumberReader, is_chosen: bool) -> bool:
@@ -226,9 +228,10 @@ def _may_describe(cells: Cells, column: int) -> bool:
 
 
 def _typical_size(cells: Cells, column: int) -> float:
-    codes, texts = cells.factorize(column)
+    spread = np.arange(0, len(cells), 1 + len(cells) // 500)
+    codes, texts = cells.take(spread).factorize(column)
     sizes = [float(x) if re.fullmatch(r"\d+(\.0)?", x) else np.inf for x in texts]
-    is_number = np.array([bool(NUMERAL.fullmatch(text)) for text in texts], bool)
+    is_number = np.array([bool(NUMERAL.fullmatch(x)) and not is_date(x) for x in texts], bool)
     known = np.array(sizes)[codes[is_number[codes]]]
     return float(np.sort(known)[len(known) // 2]) if len(known) else 0.0
 

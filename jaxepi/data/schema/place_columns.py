@@ -274,7 +274,7 @@ class PlaceColumns:
 
 def holds_words(cells: Cells, column: int) -> bool:
     """Whether most of a column's distinct texts are neither numbers, dates nor blanks."""
-    texts = [text for text in cells.factorize(column)[1][:200] if not BLANK.fullmatch(text)]
+    texts = [text for text in cells.first_texts(column, 200) if not BLANK.fullmatch(text)]
     return 2 * sum(not NUMERAL.fullmatch(text) for text in texts) > len(texts)
 
 

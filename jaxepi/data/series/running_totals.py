@@ -22,6 +22,7 @@ ALIKE = 0.1
 STEPS = 3  # times its largest step so far, which a total may grow in one report
 TELLING = 20  # a total from which a match or a fall is no mere chance
 DENSE = 0.9
+LATE = 2  # reports at the end of a table, which some regions have yet to send
 
 
 def undo_restarts(
@@ -125,7 +126,7 @@ def handed_over(
                 f"{name}: new labels were taken to carry on the totals of those that ended, on",
                 iso_date(days[end + 1]),
             )
-        elif is_dense or (total >= TELLING and matches.any()):
+        elif (is_dense and end < len(days) - 1 - LATE) or (total >= TELLING and matches.any()):
             for row in rows[lasts[ending]]:
                 log.warnings.add(
                     f"{name}: a region or group stops reporting {title} before the rest, and its "

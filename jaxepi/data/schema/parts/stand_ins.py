@@ -77,13 +77,15 @@ def stand_ins(
                 f"{source}: on days without a row for the whole, its parts were added up, for",
                 place,
             )
-        if len(own) and len(missing := np.setdiff1d(missing, filled)):
+        # A blank says that the whole is not known, which is no news.
+        own = np.unique(np.concatenate([strata.days[strata.rows[s]] for s in chosen[parent]]))
+        if len(missing := np.setdiff1d(missing, filled)):
             step = np.diff(own).min() if len(own) > 1 else 1
             for verb, day, beyond in (
                 ("end", own[-1], missing[-1] - own[-1]),
                 ("begin", own[0], own[0] - missing[0]),
             ):
-                if beyond >= step:
+                if beyond > step:  # one report may just be late
                     log.warnings.add(
                         f"{source}: the parts cover more days than the rows for the whole, but do "
                         "not add up to them, and were not used (--where with each part's label "
