@@ -36,6 +36,7 @@ def only_cases(dataset):
     "kept",
     [
         ["case_id"],
+        ["name"],
         ["name", "sex"],
         ["date_of_birth", "phone"],
         ["age", "sex", "district"],

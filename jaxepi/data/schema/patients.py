@@ -12,6 +12,7 @@ from jaxepi.data.cells import NUMERAL, Cells
 from jaxepi.data.messages import file_name, quote_text
 from jaxepi.data.parse.dates import is_date
 from jaxepi.data.parse.numbers import MISSING, NumberReader
+from jaxepi.data.parse.subdivisions import are_countries, nations_of
 from jaxepi.data.schema.context import PATIENTS, ReadContext
 from jaxepi.data.schema.dimensions import combine_codes, kind_by_title
 from jaxepi.data.schema.key import FEW_PATIENTS
@@ -76,13 +77,19 @@ def is_line_list(
     every = [n for n in range(min(len(cells.titles), MOST_COLUMNS)) if n not in time.columns]
     free = [column for column in every if column not in places.columns]
     titled = [n for n in free if cells.keys[n] in chosen or _is_titled_as_series(cells, n)]
-    small = []
+    is_described = any(kind_by_title(cells.titles[n]) in ("age", "sex") for n in every)
+    is_described |= places.is_personal
+    traits = []
     for column in titled:
         is_chosen = cells.keys[column] in chosen
         if _counts_people(cells, column, numbers, is_chosen):
-            if is_chosen or options.counts == PATIENTS or not _may_describe(cells, column):
+            if (
+                is_chosen
+                or options.counts == PATIENTS
+                or not (is_described and _may_describe(cells, column))
+            ):
                 return False
-            small.append(column)
+            traits.append(column)
     if options.counts == PATIENTS:
         return True
     serials = [column for column in free if is_serial(cells, column)]
@@ -98,19 +105,23 @@ def is_line_list(
             n not in serials and numbers.share_of_numbers(n) > 0 for n in titled
         )
         return (len(days) < len(cells) or places.is_personal) and not has_faulty_counts
-    is_described = any(kind_by_title(cells.titles[n]) in ("age", "sex") for n in every)
-    if not (places.is_personal or is_described):
-        return False
-    # A table that leaves out some combinations of its labels leaves out those that count nobody.
-    if small and np.any([cells.matches(n, _is_positive) for n in titled], axis=0).all():
+    if not is_described:
         return False
     described = [column for column in every if column not in (*serials, *measured)]
+    # A table that leaves out some combinations of its labels leaves out those that count nobody.
+    is_large = any(_typical_size(cells, column) > FEW_PATIENTS for column in traits)
+    if is_large or (
+        traits and np.any([cells.matches(n, _is_positive) for n in titled], axis=0).all()
+    ):
+        keys = combine_codes([day, *(cells.factorize(column)[0] for column in described)])[1]
+        if not (serials and len(keys) < len(cells) and _has_exact_ages(cells, described)):
+            return False
     is_doubtful = places.is_personal or any(_may_describe(cells, n) for n in titled)
-    if small:  # the other numbers may be codes, in the key of a table
+    if traits:  # the other numbers may be codes, in the key of a table
         described += [column for column in measured if column not in titled]
     if not (is_doubtful and _are_irregular(cells, day, described, bool(serials))):
         return False
-    for title in (cells.titles[column] for column in small):
+    for title in (cells.titles[column] for column in traits):
         meaning = meaning_of(title)
         assert meaning is not None
         doubt = (
@@ -150,7 +161,8 @@ def _identifies(cells: Cells, column: int) -> bool:
     texts = _present(cells, column)
     may_count = cells.keys[column].endswith(("no", "nr", "num", "number", "patient"))
     if may_count and all(map(NUMERAL.fullmatch, texts)):
-        return len(cells) >= EXACT_AGES and _are_consecutive(texts, len(cells))
+        is_list = len(cells) >= EXACT_AGES and len(cells.titles) > 2
+        return is_list and _are_consecutive(texts, len(cells))
     if cells.keys[column].startswith(("pati", "paci", "mrn")):  # each may have several rows
         return len(texts) >= EXACT_AGES or _mostly_differs(cells, column)
     # A "case" may be an outbreak, and a "subject" a region.
@@ -173,14 +185,17 @@ def _has_names(cells: Cells) -> bool:
     counts = [n for n in columns if _is_titled_as_count(cells, n)]
     if any(_typical_size(cells, column) > FEW_PATIENTS for column in counts):
         return False
+    counts = [column for column in counts if not _may_describe(cells, column)]
     described = [n for n in columns if kind_by_title(cells.titles[n]) in ("age", "sex")]
     if len(cells) < 3:
-        return len(described) > 1 and not counts
-    return any(len(_present(cells, column)) > 1 for column in described) or (
-        len(named) > 1
-        and not counts
-        and any(holds_dates(cells, n) and len(_present(cells, n)) > 2 for n in columns)
-    )
+        return len(described) > 1 and not counts and _has_exact_ages(cells, described)
+    if any(len(_present(cells, column)) > 1 for column in described):
+        return True
+    if counts or not any(holds_dates(cells, n) and len(_present(cells, n)) > 2 for n in columns):
+        return False
+    names = _present(cells, named[0])
+    are_places = len(names) < EXACT_AGES or are_countries(names) or nations_of(names)
+    return len(named) > 1 or not are_places
 
 
 def _are_irregular(
@@ -192,11 +207,12 @@ def _are_irregular(
     keys, strata = (len(combine_codes([first, *labels])[1]) for first in (day, 0 * day))
     if keys == len(cells) and len(cells) > 0.5 * len(np.unique(day)) * strata:
         return False
-    ages = [cells.factorize(n)[1] for n in described if kind_by_title(cells.titles[n]) == "age"]
-    has_exact_ages = any(
-        sum(map(str.isdecimal, x)) >= min(EXACT_AGES, len(cells) / 2) for x in ages
-    )
-    return is_numbered or has_exact_ages or keys < (1 - OFTEN) * len(cells)
+    return is_numbered or _has_exact_ages(cells, described) or keys < (1 - OFTEN) * len(cells)
+
+
+def _has_exact_ages(cells: Cells, columns: list[int]) -> bool:
+    ages = [cells.factorize(n)[1] for n in columns if kind_by_title(cells.titles[n]) == "age"]
+    return any(sum(map(str.isdecimal, x)) >= min(EXACT_AGES, len(cells) / 2) for x in ages)
 
 
 def _is_titled_as_series(cells: Cells, column: int) -> bool:
@@ -219,12 +235,11 @@ def _counts_people(cells: Cells, column: int, numbers: NumberReader, is_chosen: 
 
 
 def _may_describe(cells: Cells, column: int) -> bool:
-    """Whether small numbers could be about one patient, as their doses or days in hospital are."""
+    """Whether a title could be about one patient, as their doses or their hospital's code are."""
     meaning = meaning_of(cells.titles[column])
     if meaning is None or meaning.series not in HEADCOUNT_SERIES:
         return False
-    is_event = meaning.series in COUNT_SERIES and meaning.series != "tests"
-    return not is_event and _typical_size(cells, column) <= FEW_PATIENTS
+    return meaning.series not in COUNT_SERIES or meaning.series == "tests"
 
 
 def _typical_size(cells: Cells, column: int) -> float:
