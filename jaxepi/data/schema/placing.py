@@ -10,7 +10,7 @@ import numpy as np
 
 from jaxepi.data.messages import quote_text
 from jaxepi.data.parse.places import country_code, place_name
-from jaxepi.data.parse.subdivisions import Nation, is_region_of, nations_of
+from jaxepi.data.parse.subdivisions import Nation, is_region_of, nations_of, spellings_of
 from jaxepi.data.schema.dimensions import (
     BLANK,
     WHOLE,
@@ -38,11 +38,17 @@ class Placed:
     is_country: bool = True
     own_code: bool = False
     """Whether its code, among its regions, is its own row. CA among states is California."""
+    too_few: str | None = None
+    """A warning, for the case that its regions have to be added up."""
 
     def is_own_label(self, label: str) -> bool:
         if not self.is_country:
             return label.casefold() == self.name.casefold()
         return country_code(label) == self.name and (len(label) > 2 or self.own_code)
+
+    def may_share_name(self, label: str) -> bool:
+        """Whether a part of the place could have this label, which is the place's own."""
+        return not self.is_country or is_region_of(label, self.name)
 
     def where(self, title: str, label: str, groups: list[Dimension]) -> Placed:
         rows = self.rows
@@ -134,6 +140,11 @@ class Placing:
                     return self._region(
                         asked, dimension, np.flatnonzero(dimension.codes == position)
                     )
+        if code is None and (placed := self._respelt(asked)):
+            return placed
+        if not self.columns.is_personal:
+            for dimension in self.regions:
+                self.context.region_labels.update(filter(None, dimension.present_labels))
         if self.country is not None or not self.columns.has_every_row:
             return None
         is_divided = any(len(self._labels(one)) > 1 for one in self.regions)
@@ -177,6 +188,23 @@ class Placing:
             self.context.assumed[self.columns.source] = code
         return self._nation(code, is_told=is_divided)
 
+    def _respelt(self, asked: str) -> Placed | None:
+        """California in a column of states' codes, or NY in one of their names."""
+        for dimension in self.searched:
+            for position in dimension.present:
+                label = dimension.labels[position]
+                if not self.options.may_mean(label):
+                    continue
+                nations = nations_of([x for x in self._labels(dimension) if not _is_no_place(x)])
+                for nation, spellings in spellings_of(asked).items():
+                    if nation in nations and label.casefold() in map(str.casefold, spellings):
+                        self.context.log.notes.add(
+                            f"{asked} was taken to be {quote_text(label)} in", self.columns.source
+                        )
+                        rows = np.flatnonzero(dimension.codes == position)
+                        return self._region(asked, dimension, rows)
+        return None
+
     def _unused(self) -> Placed | None:
         if not (self.regions or self.columns.default):
             self.context.log.warnings.add(
@@ -195,15 +223,19 @@ class Placing:
             )
         labels = [(x, one) for one in self.regions for x in self._labels(one)]
         has_own_row = any(country_code(x) == code and self._is_nation(x, one) for x, one in labels)
-        nation = self._nations().get(code)
-        if nation and not has_own_row and not any(WHOLE.fullmatch(x) or not x for x, _ in labels):
+        placed = Placed(code, self.every_row, self.regions, own_code=has_own_row)
+        has_whole = any(WHOLE.fullmatch(x) or not x for x, _ in labels) or any(
+            placed.is_own_label(x) and not placed.may_share_name(x) for x, _ in labels
+        )
+        if (nation := self._nations().get(code)) and not has_whole:
             count = max(len(self._labels(one)) for one in self.regions)
             if count < MOST_OF_THE_REGIONS * nation.peers:
-                log.warnings.add(
-                    f"{source} has {count} regions of {place_name(code)}'s {nation.peers}, so "
+                too_few = (
+                    f"{source} has {count} regions of {place_name(code)}'s {nation.at_level}, so "
                     "their sum may not be the whole country."
                 )
-        return Placed(code, self.every_row, self.regions, own_code=has_own_row)
+                return dataclasses.replace(placed, too_few=too_few)
+        return placed
 
     def _region(
         self, name: str, dimension: Dimension, rows: np.ndarray, is_nation: bool = False

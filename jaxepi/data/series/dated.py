@@ -10,20 +10,19 @@ import numpy as np
 from jaxepi.data.cells import Cells
 from jaxepi.data.messages import file_name, quote_text
 from jaxepi.data.parse.places import place_code
-from jaxepi.data.schema.breakdowns import Breakdown
 from jaxepi.data.schema.context import PATIENTS
 from jaxepi.data.schema.dimensions import Dimension, combine_codes, is_level_title
 from jaxepi.data.schema.key import Key, find_key
+from jaxepi.data.schema.label_columns import from_label_columns, label_columns
 from jaxepi.data.schema.layouts import (
     LongTable,
-    columns_titled_by_place,
     date_columns,
     from_date_columns,
     from_long_layout,
-    from_place_columns,
 )
-from jaxepi.data.schema.line_list import count_rows, is_line_list
+from jaxepi.data.schema.line_list import count_rows, places_of_patients
 from jaxepi.data.schema.measures import is_summable
+from jaxepi.data.schema.parts.breakdowns import Breakdown
 from jaxepi.data.schema.place_columns import PlaceColumns
 from jaxepi.data.schema.placing import Placing
 from jaxepi.data.schema.time_columns import TimeColumns, find_as_of, read_date_column
@@ -32,6 +31,7 @@ from jaxepi.data.series.records import Collector
 from jaxepi.data.vocabulary import (
     COUNT_SERIES,
     FACTS,
+    KNOWN_SERIES,
     MORE_VALUE_TITLES,
     NEW,
     VALUE_TITLES,
@@ -57,22 +57,15 @@ def read_dated_table(
     cells: Cells, time: TimeColumns | None, columns: PlaceColumns, collector: Collector
 ) -> None:
     """`time` is None for a table with a column for each date."""
-    if time is not None and is_line_list(cells, time, columns, collector):
-        _read_line_list(cells, time, columns, collector)
-        return
     as_of = find_as_of(cells, collector)
     dated = time.columns if time else date_columns(cells)
     taken = {*columns.columns, *dated, as_of}
     known: list[Dimension] = []
     if time is None:
         table = from_date_columns(cells, columns, collector)
-    elif (
-        columns.name is None
-        and not columns.regions
-        and (wide := columns_titled_by_place(cells, taken, collector))
-    ):
-        table, places = from_place_columns(cells, wide, time, collector)
-        known, taken = [places], taken | set(wide)
+    elif wide := label_columns(cells, taken, columns, collector):
+        table = from_label_columns(cells, wide[0], time, collector)
+        known, taken = [wide[1]], taken | set(wide[0])
     else:
         table = from_long_layout(cells, time, taken, collector)
     if as_of is not None:
@@ -84,6 +77,10 @@ def read_dated_table(
     free = [n for n in range(len(cells.titles)) if n not in taken and n != table.variable]
     key = find_key(cells, table, known, [*free, *columns.aliases], collector)
     in_key = {dimension.title for dimension in key.dimensions}
+    # With one value left, a column of codes is no longer in the key, but still no series.
+    codes = [m.title for m in table.measures if not m.is_chosen and m.series not in KNOWN_SERIES]
+    if len(codes) < len(table.measures) or len(codes) > 1:
+        in_key |= {t for t in codes if t in cells.titles and collector.options.selects(t)}
     table = dataclasses.replace(
         table, measures=[m for m in table.measures if m.title not in in_key]
     )
@@ -94,32 +91,23 @@ def read_dated_table(
     _collect(cells, table, key, columns, collector, is_revised=as_of is not None)
 
 
-def _read_line_list(
-    cells: Cells, time: TimeColumns, columns: PlaceColumns, collector: Collector
+def read_line_list(
+    cells: Cells, sample: Cells, time: TimeColumns, columns: PlaceColumns, collector: Collector
 ) -> None:
     """By country, or for a place that is asked for. No other column tells the rows apart."""
-    cells, table = count_rows(cells, time, collector)
+    cells, sample = (dataclasses.replace(x, is_private=True) for x in (cells, sample))
+    cells, table = count_rows(cells, sample, time, collector)
     if not len(cells):
         return
-    places = columns.dimensions(cells)
-    is_name = [columns.name_title] * (not columns.is_chosen)
-    places = [
-        d
-        for d in places
-        if d.kind == "country" or d.title not in is_name or d.title.lower() != "name"
-    ]
-    if not (collector.options.places or columns.is_chosen):
-        places = [dimension for dimension in places if dimension.kind == "country"]
-    key = Key(places, are_patients=True)
+    key = Key(places_of_patients(cells, columns, collector), are_patients=True)
     _describe(cells, table, key, [*time.columns], None, collector)
     _collect(cells, table, key, columns, collector, is_revised=False)
 
 
 def _only_counts(table: LongTable, collector: Collector) -> LongTable:
     """A code or a measurement of a few patients is no series."""
-    counts = [
-        m for m in table.measures if m.series in COUNT_SERIES or m.is_chosen
-    ] or table.measures
+    counts = [m for m in table.measures if m.series in COUNT_SERIES or m.is_chosen]
+    counts = counts or [m for m in table.measures if is_summable(m)] or table.measures
     name = file_name(table.source)
     if collector.options.counts != PATIENTS:
         collector.log.warnings.add(
