@@ -5,8 +5,7 @@
 `bands.py` reports on the other half. The search minimises the weighted interval score of weekly
 deaths 1 to 17 weeks ahead, relative to the flat baseline's, on the natural and on the log scale,
 with a penalty if the 95% bands hold less. It scores the futures that runs are steered to, so the
-models are fitted only once. Each place's own errors decide whether its model errs, as when one
-country is forecast alone.
+models are fitted only once.
 """
 
 import argparse
@@ -26,8 +25,7 @@ from jaxepi.inference.backtest.inputs import BacktestInputs
 from jaxepi.inference.backtest.scoring import weighted_interval_score
 from jaxepi.inference.backtest.spread import flat_forecast
 from jaxepi.inference.model_error.futures import HABITS, Habits, Outlook, Shocks, draw_futures
-from jaxepi.inference.model_error.misfit import chances_of_error
-from jaxepi.inference.model_error.places import Followed, misfit_of
+from jaxepi.inference.model_error.places import Followed
 from jaxepi.inference.model_error.sizes import draw_today
 
 COUNTRIES = "AR AU BE BR CA CH DE ES FR GB ID IN IT JP KR MX MY NL PL RU SA SE SG TH TR US ZA"
@@ -45,14 +43,8 @@ class Task(NamedTuple):
     flat: np.ndarray
 
 
-def make_task(
-    one: Followed, expected: np.ndarray, free: int, truth: np.ndarray, flat: np.ndarray
-) -> Task:
-    weights = None
-    if one.is_fitted:
-        misfit = misfit_of(one, expected, free)
-        weights = misfit.weights(chances_of_error([misfit.log_odds])[0])
-    today = draw_today(one.history, expected, weights, np.random.default_rng(0))
+def make_task(one: Followed, expected: np.ndarray, truth: np.ndarray, flat: np.ndarray) -> Task:
+    today = draw_today(one.history, expected, one.weights, np.random.default_rng(0))
     _, model, *rest = one.outlook(expected, today)
     by_draw = (value * np.ones(DRAWS) for value in rest)
     return Task(Outlook(today, model[: WEEKS + 1], *by_draw), truth, flat)
@@ -62,7 +54,7 @@ def tasks_of(model: str, data: jaxepi.Dataset) -> list[Task]:
     inputs, tasks = BacktestInputs.read(model, data, {"country": TUNING}), []
     for date in DATES:
         posterior = jaxepi.sample(inputs.study_on(date), method="laplace", draws=DRAWS, starts=4)
-        followed, posterior = posterior._followed, _taken_as_right(posterior)
+        followed, posterior = posterior._weighed(None), _taken_as_right(posterior)
         ends = pd.date_range(date + pd.Timedelta(days=5), periods=WEEKS, freq="7D")
         flat = flat_forecast(inputs.history.known_on(date), "deaths", ends).groupby("country")
         for drawn in posterior.countries:
@@ -70,7 +62,7 @@ def tasks_of(model: str, data: jaxepi.Dataset) -> list[Task]:
             expected = posterior.simulate(code, "deaths", 7 * WEEKS + 14).to_numpy().T
             truth = weekly_totals(data.series(code)["deaths"]).reindex(ends).to_numpy()
             quantiles = flat.get_group(code)["value"].to_numpy().reshape(WEEKS, -1)
-            tasks.append(make_task(followed[code][0], expected, drawn.space.size, truth, quantiles))
+            tasks.append(make_task(followed[code][0], expected, truth, quantiles))
     return tasks
 
 

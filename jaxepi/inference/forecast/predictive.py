@@ -121,8 +121,9 @@ class PredictiveSimulator:
         """What the errors of each fitted series say about the model."""
         shape = (len(self._points), self.model.days)
         plain = self._steer(np.tile(NO_CHANGE, (*shape, 1)), np.zeros(shape))
+        infections, free = np.asarray(plain.infections), self._problem.space.size
         return {
-            one.series.name: misfit_of(one, np.asarray(expected), self._problem.space.size)
+            one.series.name: misfit_of(one, np.asarray(expected), infections, free)
             for one, expected in zip(self._followed, plain.expected, strict=True)
         }
 

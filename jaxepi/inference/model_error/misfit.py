@@ -24,6 +24,7 @@ ERROR_SPREAD = 0.6  # of log σ, if the model errs
 ABSORBED = 25.0  # c: the fit is free to move five times as far as the posterior does
 MOST_DEVIATION = 2.0  # of a draw's log reports from the median's, beyond which it is not linear
 OUTLIER, LEAST_NOISE = 4.5, 0.03  # median absolute errors, which is three standard deviations
+CASE_DELAYS = (0, 4, 8, 12)
 # The prior: the model is right in no place, in some, or in all. For one place that makes 20%.
 SHARES_RIGHT, SHARE_PRIOR = np.array([0.0, 0.5, 1.0]), np.array([0.7, 0.2, 0.1])
 
@@ -76,6 +77,18 @@ def weekday_log_odds(
         return 0.0
     left = max(((errors - errors.mean(0)) ** 2).sum(), 1e-12 * plain)
     return float(max(count / 2 * np.log(plain / left) - (WEEK - 1) / 2 * np.log(count), 0.0))
+
+
+def case_log_odds(cases: History, infections: Float[np.ndarray, "draw day"], free: int) -> float:
+    """Cases are a test that a fit to deaths has not seen: at some delay, they should be in
+    proportion to its infections. This is the log Bayes factor against that, if positive."""
+    odds = []
+    for delay in CASE_DELAYS:
+        delayed = np.pad(infections, ((0, 0), (delay, 0)), "edge")
+        share = cases.totals.sum() / np.maximum(cases.totals_of(delayed).sum(1), 1e-100)
+        share *= np.exp(np.linspace(-0.5, 0.5, len(share)))  # so that the level is free too
+        odds.append(weigh_errors(cases, share[:, None] * delayed, free + 1).log_odds)
+    return max(min(odds), 0.0)
 
 
 def chances_of_error(log_odds: Sequence[float]) -> Float[np.ndarray, "place"]:

@@ -14,13 +14,19 @@ from jaxepi.core.case import Case
 from jaxepi.core.errors import unknown_name
 from jaxepi.core.outputs import Columns
 from jaxepi.data.series.periods import WEEK
-from jaxepi.inference.likelihood.observation import Match
-from jaxepi.inference.likelihood.series import ObservedSeries, align_series, report_periods
+from jaxepi.inference.likelihood.observation import Match, Observation
+from jaxepi.inference.likelihood.series import (
+    MatchedSeries,
+    ObservedSeries,
+    align_series,
+    report_periods,
+)
 from jaxepi.inference.likelihood.specification import NoDataError, match_series
 from jaxepi.inference.model_error.futures import Outlook
 from jaxepi.inference.model_error.history import History
 from jaxepi.inference.model_error.misfit import (
     Misfit,
+    case_log_odds,
     chances_of_error,
     weekday_log_odds,
     weigh_errors,
@@ -46,8 +52,8 @@ class Followed(NamedTuple):
     history: History
     is_fitted: bool
     volatility: float
-    case_growth: float
-    """Per week, if this series follows cases and the data have them; else NaN."""
+    cases: History | None
+    """If the data have cases, and this series comes after them."""
     weights: Float[np.ndarray, "volatility noise"] | None = None
     """Of the sizes of the model's errors, if it was fitted to the series."""
 
@@ -56,7 +62,7 @@ class Followed(NamedTuple):
         # The last week may end after the run, so the model's path goes on as it ended.
         slope = recent_growth(logs, logs.shape[1] - 1)[:, None] / WEEK
         weekly = np.hstack([logs, logs[:, -1:] + slope * np.arange(1, WEEK + 1)])[:, last::WEEK]
-        known = (self.history.usual_level, self.volatility, self.case_growth)
+        known = (self.history.usual_level, self.volatility, _growth(self.cases))
         return Outlook(today, weekly.T, recent_growth(logs, last), *known)
 
     def until(self, days: int) -> "Followed":
@@ -95,13 +101,20 @@ def followed_by_place(
     return {place: list(map(pooled, followed)) for place, followed in places.items()}
 
 
-def misfit_of(one: Followed, expected: Float[np.ndarray, "draw day"], free: int) -> Misfit:
-    """The evidence of one place's errors, given the reports that some draws expect."""
+def misfit_of(
+    one: Followed,
+    expected: Float[np.ndarray, "draw day"],
+    infections: Float[np.ndarray, "draw day"],
+    free: int,
+) -> Misfit:
+    """The evidence of one place's errors, given what some draws expect."""
     misfit = weigh_errors(one.history, expected, free)
-    if not one.series.is_count:
-        return misfit
-    weeks = daily_weeks(one.series, one.history, np.nanmedian(expected, axis=0))
-    return misfit._replace(log_odds=misfit.log_odds + weekday_log_odds(*weeks))
+    odds = misfit.log_odds
+    if one.series.is_count:
+        odds += weekday_log_odds(*daily_weeks(one.series, one.history, np.nanmedian(expected, 0)))
+    if one.cases is not None and infections.any():
+        odds += case_log_odds(one.cases, infections, free)
+    return misfit._replace(log_odds=odds)
 
 
 def with_misfits(places: Places, misfits: Mapping[str, Mapping[str | None, Misfit]]) -> Places:
@@ -137,21 +150,29 @@ def _followed(case: Case, match: Match, columns: Columns[np.ndarray]) -> list[Fo
     usable.sort(key=lambda one: (not is_deaths(one), not one.is_count, -one.value.sum()))
     histories = [History.of(one) for one in usable]
     return [
-        Followed(one, history, not named, own_volatility(history), _case_growth(case, one, history))
+        Followed(one, history, not named, own_volatility(history), _cases(case, one, history))
         for one, history in zip(usable, histories, strict=True)
     ]
 
 
-def _case_growth(case: Case, series: ObservedSeries, history: History) -> float:
-    """From the third-last week to the last."""
+def _cases(case: Case, series: ObservedSeries, history: History) -> History | None:
+    """Up to the series' last report, unless they end over a week before it."""
     assert case.observed is not None
     if not series.name.startswith(AFTER_CASES) or "cases" not in case.observed:
-        return math.nan
+        return None
     periods = report_periods(case.observed["cases"], case.baseline, is_count=True)
     periods = periods[periods["end"] <= history.last_day]
     if periods.empty or periods["end"].max() < history.last_day - WEEK:
+        return None
+    counts = MatchedSeries("cases", Observation().completed("cases", True), True, periods)
+    return History.of(align_series(counts, case.baseline))
+
+
+def _growth(cases: History | None) -> float:
+    """Per week, from the third-last week to the last."""
+    if cases is None:
         return math.nan
-    edges = periods["end"].max() - WEEK * np.arange(3, -1, -1)
-    totals = np.interp(edges, periods["end"], periods["value"].clip(lower=0).cumsum(), math.nan)
+    ends = cases.weeks + (cases.lengths - 1) / (2 * WEEK)
+    totals = np.interp(np.arange(-3, 1), ends, cases.totals.cumsum(), left=math.nan)
     first, _, last = np.log(np.diff(totals) + FEW_CASES)
     return float(np.clip((last - first) / 2, -MOST_CASE_GROWTH, MOST_CASE_GROWTH))

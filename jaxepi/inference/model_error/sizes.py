@@ -12,9 +12,9 @@ from jaxepi.inference.model_error.history import History
 from jaxepi.inference.model_error.trend import NOISES, VOLATILITIES, Evidence, log_prior
 
 REPORT_SPREAD = 1.0  # of the prior of log σ, for the reports themselves
-# A fit's errors understate those of its forecasts. Errors with this share of the volatility of the
-# reports themselves mean that the model knows little about their turns.
-FULL_MISFIT = 0.25
+# A fit's errors understate those of its forecasts. So a model that errs keeps some trust only if
+# its errors have less than this share of the reports' volatility, as in a short, sharp outbreak.
+FULL_MISFIT = 0.1
 DEFAULT_VOLATILITY, DEFAULT_PLACES = 0.15, 3  # and as how many places the default counts
 OWN_WEIGHT = 0.35  # of a place's own volatility, beside that of all places
 
@@ -40,8 +40,7 @@ def sizes_of_reports(history: History) -> Float[np.ndarray, "volatility noise"]:
 
 def own_volatility(history: History) -> float:
     """σ of the reports themselves."""
-    weights = sizes_of_reports(history).sum(1)
-    return float(np.exp(weights[1:] @ np.log(VOLATILITIES[1:])))
+    return _typical(sizes_of_reports(history).sum(1))
 
 
 def pooled_volatility(own: float, of_places: Sequence[float]) -> float:
@@ -75,7 +74,8 @@ def draw_today(
 
     totals = history.totals_of(expected)
     volatility, noise = _draw_sizes(weights, count, random)
-    misfit = np.minimum(volatility / (FULL_MISFIT * own_volatility(history)), 1.0)
+    if_it_errs = _typical(weights.sum(1) + 1e-300)
+    misfit = (volatility > 0) * min(if_it_errs / (FULL_MISFIT * own_volatility(history)), 1.0) ** 2
     trend, _ = _of_errors(history, totals).filtered(volatility, noise)
     level, growth = trend.draw(random.standard_normal((2, count)))
     logs, last = floored_logs(history, expected, misfit), history.last_day
@@ -87,6 +87,11 @@ def recent_growth(logs: Float[np.ndarray, "draw day"], day: int) -> ByDraw:
     """Per week, over the week to this day."""
     days = min(WEEK, day)
     return np.asarray((logs[:, day] - logs[:, day - days]) * WEEK / max(days, 1))
+
+
+def _typical(weights: Float[np.ndarray, "volatility"]) -> float:
+    """The geometric mean of the volatilities above 0."""
+    return float(np.exp(np.average(np.log(VOLATILITIES[1:]), weights=weights[1:])))
 
 
 def _of_reports(history: History) -> Evidence:

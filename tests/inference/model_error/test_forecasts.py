@@ -111,7 +111,7 @@ def test_sweeps_and_policies_inherit_it(posterior, forecast):
     swept = jaxepi.sweep(MODEL, draws=forecast).summary["deaths"]
     np.testing.assert_allclose(swept, expected, rtol=1e-6)
     best = jaxepi.optimize(MODEL, over="cut", draws=posterior, minimize="deaths", steps=0)
-    tested = best.draws.query("scenario == 'baseline'")["deaths"].to_numpy()
+    tested = best.scores.query("scenario == 'baseline'")["deaths"].to_numpy()
     assert np.abs(tested[:, None] / expected - 1).min(1).max() < 1e-6
 
 
