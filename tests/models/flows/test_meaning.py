@@ -263,3 +263,17 @@ def test_the_samples_of_misread_models_give_their_right_values(shared):
     for name, (column, value) in right.items():
         row = figures(shared / "cases" / "models" / f"{name}.yaml", days=365)
         assert row[column] == pytest.approx(value, rel=5e-4), name
+
+
+def test_bites_shared_among_hosts_are_a_force_and_no_fixed_flow():
+    model = FlowModel(
+        PEOPLE | {"Sv": 90_000, "Iv": 10},
+        {"a": 0.2},
+        [
+            flow("S", "I", "a * Iv / (S + I + R)"),
+            flow("I", "R", 0.1),
+            flow("Sv", "Iv", "a * I / (S + I + R)"),
+            flow("Iv", "Sv", 0.1),
+        ],
+    )
+    assert not any(one.fixed for one in model.plan.flows)

@@ -72,7 +72,8 @@ class Probe:
         return np.asarray(usable + 0 * self._levels)
 
     def examined(self, flow: Flow) -> Flow:
-        return dataclasses.replace(flow, drivers=self._drivers(flow), fixed=self._is_fixed(flow))
+        driven = dataclasses.replace(flow, drivers=self._drivers(flow))
+        return dataclasses.replace(driven, fixed=self._is_fixed(driven))
 
     def spontaneous(self, flow: Flow) -> float:
         """The highest rate per person when all its drivers are empty."""
@@ -144,6 +145,8 @@ class Probe:
             return False
         named = [name for name in flow.rate.names() if name in self._empty]
         shared = [c for c in named if any(node.mentions([c]) for node in divisors)]
+        if flow.drivers:  # bites shared among `S + I + R` are a force, not a quota
+            shared = []
         full, last = dict.fromkeys(named, self.full), self.full * NONE_LEFT
         at_last = self._per_person(flow, full | dict.fromkeys(shared, last), last).max()
         at_first = self._per_person(flow, full, self.full).max()
