@@ -185,7 +185,7 @@ def _tabulate(case: Case, problem: EstimationProblem, chains: Chains | None) -> 
     row["draws"] = chains.diverging.size
     doubts = list(chains.doubts)
     if chains.method in ("nuts", "ensemble"):
-        convergence = diagnose_chains(draws.levels)
+        convergence = diagnose_chains(draws.levels, chains.walkers)
         estimates = estimates.assign(r_hat=convergence.r_hat, ess=convergence.ess)
         row["r_hat"] = convergence.r_hat.max()
         row["ess"] = convergence.ess.min()

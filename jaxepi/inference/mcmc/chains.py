@@ -19,7 +19,7 @@ from jaxepi.inference.algorithms.objective import Numeric, Point, covariance_roo
 from jaxepi.inference.fit.multistart import Mode
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.space import ParameterSpace
-from jaxepi.inference.mcmc.diagnostics import diagnose_chains
+from jaxepi.inference.mcmc.diagnostics import by_walker, diagnose_chains
 
 METHODS = ("auto", "nuts", "ensemble", "laplace", "prior")
 USUAL_DRAWS = 1000
@@ -51,6 +51,8 @@ class Chains(NamedTuple):
     points: Float[np.ndarray, "chain draw coordinate"]
     diverging: Bool[np.ndarray, "chain draw"]
     doubts: tuple[str, ...] = ()
+    walkers: int = 1
+    """In each chain. Their draws are laid end to end, so that each one's memory shows."""
 
     @classmethod
     def of_independent_draws(
@@ -69,8 +71,8 @@ class _Segment(NamedTuple):
 class _RunningChains:
     """Endless chains, and the segments that each has given so far."""
 
-    def __init__(self, method: str, chains: list[Iterator[_Segment]]) -> None:
-        self._method, self._chains = method, chains
+    def __init__(self, method: str, chains: list[Iterator[_Segment]], walkers: int) -> None:
+        self._method, self._chains, self._walkers = method, chains, walkers
         self._segments: list[list[_Segment]] = [[] for _ in chains]
 
     def extend_to(self, draws: int) -> Chains:
@@ -80,11 +82,11 @@ class _RunningChains:
             turn = short if self._segments[0] else short[:1]
             for position, segment in map_tasks(lambda i: next(self._chains[i]), turn):
                 self._segments[turn[position]].append(segment)
-        points, diverging = [], []
+        points, diverging, order = [], [], by_walker(draws, self._walkers)
         for segments in self._segments:
-            points.append(np.concatenate([one.points for one in segments])[:draws])
-            diverging.append(np.concatenate([one.diverging for one in segments])[:draws])
-        return Chains(self._method, np.stack(points), np.stack(diverging))
+            points.append(np.concatenate([one.points for one in segments])[order])
+            diverging.append(np.concatenate([one.diverging for one in segments])[order])
+        return Chains(self._method, np.stack(points), np.stack(diverging), walkers=self._walkers)
 
     def _length(self, chain: int) -> int:
         return sum(len(segment.points) for segment in self._segments[chain])
@@ -96,19 +98,20 @@ def run_chains(problem: EstimationProblem, mode: Mode, options: SamplingOptions)
     if method == "auto":
         method = "ensemble" if mode.discontinuous else "nuts"
     make_chain = _nuts_chain if method == "nuts" else _ensemble_chain
+    walkers = 1 if method == "nuts" else walker_count(len(mode.point))
     problem = jax.device_put(problem)
     each = math.ceil((options.draws or 2 * USUAL_DRAWS) / options.chains)
     with progress("Sampling", options.chains * (options.warmup + each)) as advance:
         randoms = [np.random.default_rng((options.seed, i)) for i in range(options.chains)]
         endless = [make_chain(problem, mode, options.warmup, random, advance) for random in randoms]
-        running = _RunningChains(method, endless)
+        running = _RunningChains(method, endless, walkers)
         chains = running.extend_to(each)
     if options.draws:
         return chains
 
     most_each = math.ceil(MOST_DRAWS / options.chains)
     while each < most_each:
-        if diagnose_chains(levels_at(problem.space, chains.points)).has_mixed:
+        if diagnose_chains(levels_at(problem.space, chains.points), walkers).has_mixed:
             break
         each = min(each + each // 2, most_each)
         with progress("Sampling on, as the chains have not mixed yet"):

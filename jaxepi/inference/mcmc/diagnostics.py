@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from jaxtyping import Bool, Float
+from jaxtyping import Bool, Float, Int
 
 LARGEST_R_HAT = 1.01
 LEAST_EFFECTIVE = 400
@@ -25,7 +25,26 @@ class Convergence(NamedTuple):
         return bool(self.r_hat.max() < LARGEST_R_HAT and self.ess.min() > LEAST_EFFECTIVE)
 
 
-def diagnose_chains(draws: Float[np.ndarray, "chain draw entry"]) -> Convergence:
+def by_walker(draws: int, walkers: int) -> Int[np.ndarray, "draw"]:
+    """The order that takes an ensemble's draws from sweep by sweep to walker by walker."""
+    return np.argsort(np.arange(draws) % walkers, kind="stable")
+
+
+def diagnose_chains(draws: Float[np.ndarray, "chain draw entry"], walkers: int = 1) -> Convergence:
+    """R-hat and the effective sample size. A chain of several `walkers` holds one after another.
+
+    In that order the autocorrelations are each walker's with its own past, and the halves of a
+    chain share no walkers, so R-hat sees those that are stuck. In the order of time it sees an
+    ensemble that is still spreading. The larger R-hat counts.
+    """
+    found = _split_diagnostics(draws)
+    if walkers == 1:
+        return found
+    in_time = draws[:, np.argsort(by_walker(draws.shape[1], walkers))]
+    return found._replace(r_hat=np.maximum(found.r_hat, _split_diagnostics(in_time).r_hat))
+
+
+def _split_diagnostics(draws: Float[np.ndarray, "chain draw entry"]) -> Convergence:
     """Each chain is split in halves, and the draws are replaced by their normal scores. R-hat is
     the larger of that of the draws and that of their distances from the median."""
     from numpyro.diagnostics import effective_sample_size, gelman_rubin
