@@ -28,8 +28,8 @@ def unconstrain(value: End, low: End, high: End) -> np.ndarray:
     """The inverse of `constrain`, on the host."""
     has_low, has_high, low, high = _ends(low, high)
     edge = EDGE * np.where(has_low & has_high & (high > low), high - low, 1.0)
-    from_low = np.log(np.maximum(value - low, edge))
-    from_high = np.log(np.maximum(high - value, edge))
+    from_low = np.log(np.where(value <= low, edge, value - low))
+    from_high = np.log(np.where(value >= high, edge, high - value))
     return np.where(has_low | has_high, has_low * from_low - has_high * from_high, value)
 
 

@@ -98,8 +98,12 @@ def estimates_table(
     """
     values = np.asarray(mode.quadratic.levels)
     jacobian = np.asarray(mode.quadratic.level_jacobian)
-    covariance = jacobian @ point_covariance(problem, mode) @ jacobian.T
-    errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    # Each entry in a unit of its own, so that squares neither overflow nor vanish.
+    units = np.maximum(abs(jacobian).max(axis=1), 1e-300)
+    slopes = jacobian / units[:, None]
+    covariance = slopes @ point_covariance(problem, mode) @ slopes.T
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    errors = units * deviations
 
     scales = _entry_scales(problem.space)
     low, high = scales.low, scales.high
@@ -108,7 +112,9 @@ def estimates_table(
     free = np.where(scales.is_elementwise, from_point, unconstrain(values, low, high))
     free_errors = errors / _constrain_slope(values, low, high)
     sides = np.array([[-Z95], [Z95]])
-    interval = free + sides * np.minimum(free_errors, 300)
+    # On a log scale a larger error would overflow. With no bounds it is in the value's own unit.
+    largest = np.where(np.isfinite(low) | np.isfinite(high), 300, np.inf)
+    interval = free + sides * np.minimum(free_errors, largest)
     typical = scales.centre + sides * scales.width
     ends = np.asarray(_constrain(np.vstack([interval, typical]), tuple(low), tuple(high)))
     low_95, high_95, typical_low, typical_high = ends
@@ -125,7 +131,7 @@ def estimates_table(
         "identified": free_errors / scales.width < LOOSE,
         "at_bound": np.where(at_low, low, np.where(at_high, high, np.nan)),
     }
-    return pd.DataFrame(table), covariance / np.outer(errors, errors)
+    return pd.DataFrame(table), covariance / np.outer(deviations, deviations)
 
 
 def identifiability_doubts(

@@ -229,7 +229,7 @@ def make_free_parameter(
     elif prior is None:
         low, high = np.minimum(low, present), np.maximum(high, present)
         centre = (low + high) / 2
-    width = np.maximum(high - low, 1e-9) / (2 * Z95)
+    width = np.where(high > low, high - low, 1e-9 * np.where(centre, abs(centre), 1.0)) / (2 * Z95)
 
     entries = [f"{name}[{','.join(at)}]" if at else name for at in itertools.product(*labels)]
     return FreeParameter(
