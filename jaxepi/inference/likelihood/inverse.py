@@ -23,6 +23,7 @@ from jaxepi.inference.likelihood.space import (
     FreeParameter,
     ParameterBlock,
     ParameterSpace,
+    on_real_line,
 )
 
 PATH_TOLERANCE = 1e-6  # relative, between a given path and the walk through its knots
@@ -52,7 +53,8 @@ def _invert(parameter: FreeParameter, given: object, weeks: int, days: int) -> P
     if isinstance(given, Daily) and not parameter.drift:
         raise InputError(f"{name} does not drift, so it takes one value and not a daily path.")
     # Shares are checked as shares: `bounds` are those of the numbers before their division.
-    limits = (0.0, 1.0) if parameter.constraint == "shares" else parameter.bounds
+    ends = parameter.walk_range if isinstance(given, Daily) else None
+    limits = (0.0, 1.0) if parameter.constraint == "shares" else ends or parameter.bounds
     declared = Parameter(0.0, range=limits, constraint=parameter.constraint)
     value = declared.accept(name, given, parameter.shape)
     if not isinstance(value, Daily):
@@ -62,10 +64,14 @@ def _invert(parameter: FreeParameter, given: object, weeks: int, days: int) -> P
     path = value.first(days)
     # The last week may be cut short, even to nothing: its step is then left at zero.
     knots = np.minimum(KNOT_DAYS * np.arange(weeks + 1), days - 1)
-    at_knots = _coordinates(parameter, path[knots])
+    level = _coordinates(parameter, path[0])
+    if parameter.walk_range is None or parameter.walk_unit is None:
+        at_knots = _coordinates(parameter, path[knots]) * parameter.step_unit
+    else:
+        at_knots = on_real_line(path[knots], parameter.walk_range) / parameter.walk_unit
     lengths = np.maximum(np.diff(knots), 1).reshape(-1, *[1] * len(parameter.shape))
     weekly = jnp.diff(at_knots, axis=0) * KNOT_DAYS / lengths
-    level, steps = at_knots[0], weekly * parameter.step_unit / parameter.drift
+    steps = weekly / parameter.drift
     if not is_traced(steps):
         walk = parameter.path(level, steps, days).values
         if not np.allclose(walk, path, rtol=PATH_TOLERANCE, atol=1e-12 * abs(path).max()):
@@ -83,10 +89,7 @@ def _coordinates(parameter: FreeParameter, value: Float[Numeric, "..."]) -> Floa
     free = jnp.asarray(value)
     if parameter.constraint == "shares":
         free = free * _total_of_shares(free, low, high)
-    if math.isfinite(low) or math.isfinite(high):
-        from_low = jnp.log(free - low) if math.isfinite(low) else 0.0
-        from_high = jnp.log(high - free) if math.isfinite(high) else 0.0
-        free = jnp.subtract(from_low, from_high)
+    free = on_real_line(free, parameter.bounds)
     if not is_traced(free) and not np.isfinite(free).all():
         highest = min(high, 1.0) if parameter.constraint == "shares" else high
         raise InputError(

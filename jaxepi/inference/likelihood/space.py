@@ -52,6 +52,10 @@ class FreeParameter(eqx.Module):
     """The coordinates of its present value."""
     prior: "Distribution | None"
     """None for the default."""
+    walk_range: tuple[float, float] | None = eqx.field(static=True, default=None)
+    """The range of the path, if a prior keeps day 0 within narrower `bounds`."""
+    walk_unit: Float[np.ndarray, "*entry"] | None = None
+    """With a `walk_range`: what a step of size 1 is on the unconstrained scale of that range."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -65,18 +69,19 @@ class FreeParameter(eqx.Module):
 
     def value(self, level: Float[Numeric, "..."]) -> Float[Array, "..."]:
         """The parameter at its coordinates."""
-        value = self._elementwise(level)
-        if self.constraint == "shares":
-            return value / value.sum(-1, keepdims=True)
-        return jnp.sort(value, -1) if self.constraint == "ordered" else value
+        return self._with_constraint(self._elementwise(level))
 
     def path(
         self, level: Float[Numeric, "*entry"], steps: Float[Numeric, "week *entry"], days: int
     ) -> Daily:
         """A random walk from `level`, with straight lines between its weekly knots."""
-        weekly = self.drift * steps / self.step_unit
-        daily = jnp.repeat(weekly / KNOT_DAYS, KNOT_DAYS, axis=0)[:days]
-        return Daily(self.value(level + jnp.cumsum(daily, axis=0) - daily))
+        daily = jnp.repeat(self.drift * steps / KNOT_DAYS, KNOT_DAYS, axis=0)[:days]
+        walked = jnp.cumsum(daily, axis=0) - daily
+        if self.walk_range is None or self.walk_unit is None:
+            return Daily(self.value(level + walked / self.step_unit))
+        first = on_real_line(self._elementwise(level), self.walk_range)
+        path = constrain(first + self.walk_unit * walked, *self.walk_range)
+        return Daily(self._with_constraint(path))
 
     def prior_cost(self, level: Float[Numeric, "*entry"]) -> Scalar:
         """Minus the log prior density of the coordinates, but for a constant.
@@ -90,6 +95,11 @@ class FreeParameter(eqx.Module):
 
     def _elementwise(self, level: Numeric) -> Array:
         return constrain(self.centre + self.width * level, *self.bounds)
+
+    def _with_constraint(self, value: Array) -> Array:
+        if self.constraint == "shares":
+            return value / value.sum(-1, keepdims=True)
+        return jnp.sort(value, -1) if self.constraint == "ordered" else value
 
 
 class ParameterBlock(NamedTuple):
@@ -190,6 +200,16 @@ class ParameterSpace(eqx.Module):
         return space
 
 
+def on_real_line(value: Float[Numeric, "..."], ends: tuple[float, float]) -> Float[Array, "..."]:
+    """The inverse of `constrain`, for traced values too. It is not finite on or past an end."""
+    low, high = ends
+    if not (math.isfinite(low) or math.isfinite(high)):
+        return jnp.asarray(value)
+    from_low = jnp.log(value - low) if math.isfinite(low) else 0.0
+    from_high = jnp.log(high - value) if math.isfinite(high) else 0.0
+    return jnp.subtract(from_low, from_high)
+
+
 def weeks_in(days: int) -> int:
     """The steps that a random walk takes in so many days."""
     return math.ceil(days / KNOT_DAYS)
@@ -213,10 +233,15 @@ def make_free_parameter(
     if not bounds[0] < bounds[1]:
         raise InputError(f"{name} can only be {bounds[0]:g}, so it cannot be free.")
     given = None if value is None else np.broadcast_to(np.asarray(value, float), shape)
+    whole_range, walk_range, walk_unit = (float(bounds[0]), float(bounds[1])), None, None
     if prior is None:
         typical = declared.plausible(np.zeros(shape) if given is None else given)
     else:
         bounds, typical = prior_support(name, prior, bounds, shape)
+    if drift and tuple(bounds) != whole_range:  # the prior is of day 0 alone
+        walk_range, prior_deviation = whole_range, (typical[1] - typical[0]) / (2 * Z95)
+        has_end = any(map(math.isfinite, whole_range))
+        walk_unit = np.ones(shape) if has_end else np.asarray(prior_deviation)
 
     # From here on, all is on the unconstrained scale.
     low, high = (unconstrain(end, *bounds) for end in _inset(typical, bounds))
@@ -242,6 +267,8 @@ def make_free_parameter(
         width=np.asarray(width),
         start=np.asarray((present - centre) / width),
         prior=prior,
+        walk_range=walk_range,
+        walk_unit=walk_unit,
     )
 
 

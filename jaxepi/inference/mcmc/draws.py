@@ -150,7 +150,9 @@ def _from_record(entry: Record, points: np.ndarray, diverging: np.ndarray) -> Co
 
 
 def _parameter_from_record(entry: Record) -> FreeParameter:
-    arrays = {name: np.array(entry[name], float) for name in ("centre", "width", "start")}
-    tuples = {"entries": tuple(entry["entries"]), "bounds": tuple(map(float, entry["bounds"]))}
-    fields: Record = entry | arrays | tuples
+    given = {name for name, value in entry.items() if value is not None}
+    numbers = given & {"centre", "width", "start", "walk_unit", "estimated_drift"}
+    arrays = {name: np.array(entry[name], float) for name in numbers}
+    ranges = {name: tuple(map(float, entry[name])) for name in given & {"bounds", "walk_range"}}
+    fields: Record = entry | arrays | ranges | {"entries": tuple(entry["entries"])}
     return FreeParameter(**fields)
