@@ -107,8 +107,8 @@ class PredictiveSimulator:
         reported = {}
         for i, series in enumerate(self.series):
             random = np.random.default_rng((self._seed, 2, i))
-            rate, time = runs.expected_reports[i].T, self._autocorrelation_times[series.name]
-            reported[series.name] = series.family.draw(random, rate, runs.noises[i], time).T
+            rate, time = runs.expected_reports[i], self._autocorrelation_times[series.name]
+            reported[series.name] = series.draw_reports(random, rate, runs.noises[i], time)
         # JAX sorts a mapping's keys, but tables follow the model's order.
         figures = [name for name in self._figures if name in runs.summary]
         return PredictiveDraws(

@@ -14,6 +14,7 @@ from numpy.random import Generator
 
 from jaxepi.core.types import Scalar
 from jaxepi.inference.algorithms.objective import Numeric
+from jaxepi.inference.likelihood.periods import ReportingPeriods
 
 # Added to an expected count, so that a report where none is expected has a finite cost.
 LEAST_RATE = 1e-6
@@ -51,14 +52,27 @@ class NormalFamily(NamedTuple):
         rate: Float[np.ndarray, "day draw"],
         noise: Float[np.ndarray, "draw"],
         autocorrelation_time: float,
+        periods: ReportingPeriods | None = None,
     ) -> Float[np.ndarray, "day draw"]:
-        """Daily reports for `rate`, with autocorrelated errors."""
-        errors = _ar1_errors(random, rate.shape, autocorrelation_time)
-        scaled: np.ndarray = self.scaled(rate) + noise * errors
+        """Reports for `rate`, by day. Each period (default: each day) gets one error, of the
+        distribution that `cost` gives it and autocorrelated with the other periods' errors."""
+        periods = periods or ReportingPeriods.of_single_days(len(rate))
+        mean, deviation = periods.means(rate), noise / np.sqrt(periods.lengths)
+        errors = deviation * _ar1_errors(random, mean.shape, autocorrelation_time)
+        fresh = 1 - ar1_coefficient(autocorrelation_time)
         if self.transform == "identity":
-            return scaled
-        plain = np.maximum(scaled, 0.0) ** 2 if self.transform == "sqrt" else np.exp(scaled)
-        return np.asarray(np.maximum(plain - self.offset, 0.0))
+            within = periods.normal_bridge(random, rate.shape[1]) * noise * np.sqrt(fresh)
+            return np.asarray(rate + errors[periods.of_day] + within)
+
+        scaled = self.scaled(mean) + errors
+        if self.transform == "sqrt":
+            plain = np.maximum(scaled, 0.0) ** 2
+            squared_variation = 4 * deviation**2 / self.scaled(mean) ** 2  # by the delta method
+        else:
+            plain, squared_variation = np.exp(scaled), np.expm1(deviation**2)
+        totals = np.maximum(plain - self.offset, 0.0) * periods.lengths
+        shares = periods.gamma_bridge(random, rate, squared_variation, fresh)
+        return np.asarray(totals[periods.of_day] * shares)
 
 
 class CountFamily(NamedTuple):
@@ -95,29 +109,42 @@ class CountFamily(NamedTuple):
         rate: Float[np.ndarray, "day draw"],
         noise: Float[np.ndarray, "draw"],
         autocorrelation_time: float,
+        periods: ReportingPeriods | None = None,
     ) -> Float[np.ndarray, "day draw"]:
-        """Daily reports for `rate`. The negative binomial is a gamma mixture of Poissons."""
+        """Reports for `rate`, by day. The negative binomial is a Poisson whose mean has a gamma
+        factor: one for each period (default: each day), of variance `noise`² / its length."""
+        periods = periods or ReportingPeriods.of_single_days(len(rate))
         mean = np.clip(np.nan_to_num(rate), 0.0, 1e15)
         if self.overdispersed:
+            totals = periods.means(mean) * periods.lengths
+            variance = noise**2 / periods.lengths
+            factors = random.gamma(1 / variance, variance, totals.shape)
+            errors = _ar1_errors(random, totals.shape, autocorrelation_time)
             # Handed out in the rank order of AR(1) errors, the factors are autocorrelated too.
-            factors = np.sort(random.gamma(1 / noise**2, noise**2, rate.shape), axis=0)
-            ranks = _ar1_errors(random, rate.shape, autocorrelation_time).argsort(0).argsort(0)
-            mean = np.minimum(mean * np.take_along_axis(factors, ranks, 0), 1e15)
+            for length in np.unique(periods.lengths):
+                alike = periods.lengths[:, 0] == length
+                ranks = errors[alike].argsort(0).argsort(0)
+                factors[alike] = np.take_along_axis(np.sort(factors[alike], axis=0), ranks, 0)
+            fresh = 1 - ar1_coefficient(autocorrelation_time)
+            shares = periods.gamma_bridge(random, mean, variance, fresh)
+            mean = np.minimum((totals * factors)[periods.of_day] * shares, 1e15)
         return np.where(np.isfinite(rate), random.poisson(mean), np.nan)
 
 
 Family: TypeAlias = NormalFamily | CountFamily
 
 
+def ar1_coefficient(autocorrelation_time: float) -> float:
+    """The ρ of an AR(1) whose autocorrelation time is τ = (1 + ρ) / (1 − ρ)."""
+    return (autocorrelation_time - 1) / (autocorrelation_time + 1)
+
+
 def _ar1_errors(
     random: Generator, shape: tuple[int, ...], autocorrelation_time: float
 ) -> Float[np.ndarray, "day ..."]:
-    """Standard normal AR(1) errors whose long sums have τ times the usual variance.
-
-    The autocorrelation time of an AR(1) with coefficient ρ is τ = (1 + ρ) / (1 − ρ).
-    """
+    """Standard normal AR(1) errors whose long sums have τ times the usual variance."""
     errors = random.standard_normal(shape)
-    rho = (autocorrelation_time - 1) / (autocorrelation_time + 1)
+    rho = ar1_coefficient(autocorrelation_time)
     for day in range(1, len(errors)):
         errors[day] = rho * errors[day - 1] + np.sqrt(1 - rho**2) * errors[day]
     return errors

@@ -28,8 +28,10 @@ from jaxepi.inference.likelihood.families import (
     CountFamily,
     Family,
     NormalFamily,
+    ar1_coefficient,
 )
 from jaxepi.inference.likelihood.observation import Observation
+from jaxepi.inference.likelihood.periods import ReportingPeriods
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 LONGEST_FREE_DELAY = 35
@@ -143,6 +145,27 @@ class ObservedSeries(eqx.Module):
         costs = self.family.cost(self.scaled_data(), mean, jnp.maximum(self.length, 1.0), noise)
         cost = jnp.multiply(self.weight, jnp.sum(costs, where=self.length > 0))
         return SeriesLikelihood(cost=cost, mean=mean, log_noise=jnp.log(noise))
+
+    def draw_reports(
+        self,
+        random: np.random.Generator,
+        expected: Float[np.ndarray, "draw day"],
+        noise: Float[np.ndarray, "draw"],
+        autocorrelation_time: float,
+    ) -> Float[np.ndarray, "draw day"]:
+        """What would be reported, with noise drawn as it was fitted: report by report.
+
+        `autocorrelation_time` is in reports, and so not in days if they are weekly.
+        """
+        if not self.is_count:
+            gaps = np.diff(np.flatnonzero(self.length))
+            if len(gaps) and (spacing := float(np.median(gaps))) > 1:
+                by_day = ar1_coefficient(autocorrelation_time) ** (1 / spacing)
+                autocorrelation_time = (1 + by_day) / (1 - by_day)
+            return self.family.draw(random, expected.T, noise, autocorrelation_time).T
+        periods, days = ReportingPeriods.of_reports(self.length, self.covered), len(self.length)
+        rate = np.pad(expected.T, [(0, len(periods.of_day) - days), (0, 0)], mode="edge")
+        return self.family.draw(random, rate, noise, autocorrelation_time, periods)[:days].T
 
     def scaled_data(self) -> Float[Array, "day"]:
         """The data on the scale of the comparison."""
