@@ -17,6 +17,7 @@ from jaxepi.core.stacking import group_by_shape
 from jaxepi.inference.algorithms.objective import HostPoint
 from jaxepi.inference.fit.lanes import MOST_PROBLEMS
 from jaxepi.inference.fit.multistart import FitOptions, Mode, multistart
+from jaxepi.inference.likelihood.comparison import lead_in_days, lead_in_note
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.specification import CaseProblem
 from jaxepi.studies.study import Study
@@ -43,7 +44,7 @@ def fit_countries(
 ) -> list[CaseFit]:
     """For each country, the alternative whose optimum has the lowest loss."""
     by_country: dict[str | None, list[CaseFit]] = {}
-    for case, problem, mode in _fit_with_enough_steps(problems, options, scheduler):
+    for case, problem, mode in _fit_with_lead_in(problems, options, scheduler):
         alone = dataclasses.replace(case, alternatives=())
         by_country.setdefault(case.country, []).append(CaseFit(alone, problem, mode))
 
@@ -51,6 +52,44 @@ def fit_countries(
         return float(np.nan_to_num(fit.mode.quadratic.loss, nan=np.inf))
 
     return [min(alternatives, key=loss) for alternatives in by_country.values()]
+
+
+def _fit_with_lead_in(
+    problems: Sequence[CaseProblem], options: FitOptions, scheduler: "Scheduler | None"
+) -> list[CaseFit]:
+    """Only a fit shows how far a free delay reaches back. One that rests on reports of days
+    before day 0 is repeated without them."""
+    fits = _fit_with_enough_steps(problems, options, scheduler)
+    pending = list(range(len(fits)))
+    while again := {i: shorter for i in pending if (shorter := _without_lead_in(fits[i]))}:
+        pending = list(again)
+        repeated = _fit_with_enough_steps(list(again.values()), options, scheduler)
+        for position, fit in zip(pending, repeated, strict=True):
+            fits[position] = fit
+    return [_with_lead_in_notes(fit, one.problem) for fit, one in zip(fits, problems, strict=True)]
+
+
+def _without_lead_in(fit: CaseFit) -> CaseProblem | None:
+    """The problem without the reports that its estimated delays rule out, if there are any."""
+    case, problem, mode = fit
+    estimates = dict(zip(problem.space.entries, mode.quadratic.levels, strict=True))
+    series, dropped = [], False
+    for one in problem.series:
+        delay = estimates.get(f"{one.name}.delay") if mode.usable else None
+        shorter = one if delay is None else one.from_day(lead_in_days(float(delay)))
+        usable = shorter is not one and bool(shorter.length.any())
+        series.append(shorter if usable else one)
+        dropped |= usable
+    return CaseProblem(case, dataclasses.replace(problem, series=tuple(series))) if dropped else None
+
+
+def _with_lead_in_notes(fit: CaseFit, whole: EstimationProblem) -> CaseFit:
+    notes = list(fit.case.notes)
+    for before, after in zip(whole.series, fit.problem.series, strict=True):
+        if dropped := np.count_nonzero(before.length) - np.count_nonzero(after.length):
+            lead = int(np.flatnonzero(after.covered)[0])
+            notes.append(lead_in_note(after.name, int(dropped), lead, whole.model, estimated=True))
+    return fit._replace(case=dataclasses.replace(fit.case, notes=tuple(notes)))
 
 
 def _fit_with_enough_steps(

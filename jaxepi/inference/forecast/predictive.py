@@ -30,7 +30,7 @@ from jaxepi.core.types import Scalar, Values
 from jaxepi.inference.algorithms.objective import Point
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import ObservedSeries, align_series
-from jaxepi.inference.likelihood.specification import match_series, with_horizon
+from jaxepi.inference.likelihood.specification import recorded_series, with_horizon
 from jaxepi.inference.mcmc.draws import CountryDraws
 from jaxepi.studies.study import Study
 
@@ -75,7 +75,7 @@ class PredictiveSimulator:
         self._figures, self.columns = scan.available_columns(self.model)
 
         own_match = {name: match[name] for name in draws.series}
-        matched = match_series(case, own_match, self.columns) if own_match else []
+        matched = recorded_series(case, own_match, self.columns) if own_match else []
         self.series = tuple(align_series(one, self.model) for one in matched)
         # Simulating needs no priors, and with them gone a reopened posterior runs the same program.
         space = draws.space.without_priors()

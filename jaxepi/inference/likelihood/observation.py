@@ -29,6 +29,9 @@ class Observation:
         weekday: Whether to estimate the share of a week's reports that each weekday gets.
         noise: The standard deviation of least squares, or the negative binomial's coefficient
             of variation beyond Poisson's. Default: estimated.
+        count: Whether the output is new each day, and so is added up over the days that a report
+            covers; if not, it is a level on the report's day. Default: what the model declares,
+            or true if the series and the output are both named as counts.
 
     To estimate the fraction or the delay of the series `cases`, free `cases.fraction` or
     `cases.delay`.
@@ -42,6 +45,7 @@ class Observation:
     fraction: float = 1.0
     weekday: bool = False
     noise: float | None = None
+    count: bool | None = None
 
     def __post_init__(self) -> None:
         if self.family is not None and self.family not in FAMILIES:
@@ -56,6 +60,7 @@ class Observation:
             "fraction": _checked_positive("fraction", self.fraction),
             "noise": None if self.noise is None else _checked_positive("noise", self.noise),
             "delay": _checked_delay(self.delay),
+            "count": None if self.count is None else Option(False).accept("count", self.count),
         }
         for name, value in accepted.items():
             object.__setattr__(self, name, value)

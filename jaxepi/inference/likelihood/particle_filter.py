@@ -86,14 +86,15 @@ def particle_filter(
     keys = jax.random.split(jax.random.key(study.seed), len(study.cases))
     rows, frames, doubts = [], [], list(study.warnings)
     for case, key in zip(study.cases, keys, strict=True):
-        frame = _filter_case(case, match, particles, key)
+        frame, of_series = _filter_case(case, match, particles, key)
         figures = {
             "log_likelihood": frame["log_likelihood"].sum(skipna=False),
             "fewest_effective_particles": frame["effective_particles"].min(),
         }
         frames.append(frame)
         rows.append(case.labels | figures)
-        doubts += [f"{case.title}: {text}" for text in (*case.warnings, *_doubts(frame, particles))]
+        own = (*case.warnings, *of_series, *_doubts(frame, particles))
+        doubts += [f"{case.title}: {text}" for text in own]
     for message in doubts:
         warnings.warn(message, ResultWarning, stacklevel=2)
     return Filtered(pd.DataFrame(rows), pd.concat(frames, ignore_index=True))
@@ -101,7 +102,8 @@ def particle_filter(
 
 def _filter_case(
     case: Case, match: Match | None, particles: int, key: PRNGKeyArray
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[str]]:
+    """The case's rows of `paths`, and the doubts about how its series are read."""
     if case.model.with_noise(key) is case.model:
         raise InputError(
             "This model has no randomness of its own to filter. "
@@ -112,9 +114,8 @@ def _filter_case(
     model = with_enough_steps(with_horizon(case.model, days_to_last_report(matched)))
     series = tuple(align_series(one, model) for one in matched)
     means, figures = jax.device_get(_bootstrap_filter(model, series, key, particles))
-    return pd.DataFrame(
-        {**case.labels, **calendar_columns(model), **Columns(model, means, 1), **figures}
-    )
+    table = {**case.labels, **calendar_columns(model), **Columns(model, means, 1), **figures}
+    return pd.DataFrame(table), [doubt for one in matched for doubt in one.remarks.warnings]
 
 
 def _for_filtering(series: MatchedSeries) -> MatchedSeries:

@@ -4,6 +4,7 @@ A model's output is delayed, scaled by the reporting fraction and the weekday ef
 each report's period, smoothed and transformed. The data get the last two steps too.
 """
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,6 +17,7 @@ import pandas as pd
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxepi.core.errors import InputError
+from jaxepi.core.hooks import Remarks
 from jaxepi.core.model import Model
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.types import Scalar
@@ -47,6 +49,7 @@ class MatchedSeries(NamedTuple):
     is_count: bool
     periods: pd.DataFrame
     """See `report_periods`."""
+    remarks: Remarks = Remarks()
 
 
 class ObservationParameter(NamedTuple):
@@ -115,6 +118,17 @@ class ObservedSeries(eqx.Module):
             shares = Parameter(0.0, "share", range=(0, 1), typical=(0.05, 0.4), constraint="shares")
             own["weekday"] = ObservationParameter(shares, np.full(WEEK, 1 / WEEK))
         return {f"{self.name}.{name}": entry for name, entry in own.items()}
+
+    def from_day(self, day: int) -> "ObservedSeries":
+        """This series without the reports that cover any day before `day`."""
+        covered_early = np.flatnonzero(self.covered[:day])
+        if not len(covered_early):
+            return self
+        ends = np.flatnonzero(self.length)
+        kept = np.arange(len(self.length)) > ends[np.searchsorted(ends, covered_early[-1])]
+        return dataclasses.replace(
+            self, value=self.value * kept, length=self.length * kept, covered=self.covered * kept
+        )
 
     def expected_reports(
         self, output: Float[Array, "day"], values: Mapping[str, Array], *, weekday: bool = True

@@ -16,10 +16,11 @@ from jaxepi.core.daily import Daily, pad_paths
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
-from jaxepi.core.outputs import Columns, Output
+from jaxepi.core.outputs import Columns
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.records import Record, jsonable, read_json
-from jaxepi.data.vocabulary import COUNT_SERIES, snake_case
+from jaxepi.data.vocabulary import snake_case
+from jaxepi.inference.likelihood.comparison import compare_series, declared_as_count
 from jaxepi.inference.likelihood.observation import Match, Observation, resolve_observations
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import (
@@ -27,7 +28,6 @@ from jaxepi.inference.likelihood.series import (
     MatchedSeries,
     ObservationParameter,
     align_series,
-    report_periods,
 )
 from jaxepi.inference.likelihood.space import (
     FreeParameter,
@@ -129,8 +129,11 @@ def build_problems(
     problems = []
     for case, matched in found:
         problem = build_problem(case.baseline, matched, spec, days, prior_strength)
+        notes = [note for one in matched for note in one.remarks.notes]
+        doubts = [doubt for one in matched for doubt in one.remarks.warnings]
+        doubts += unallocated_doubts(case, matched)
         case = dataclasses.replace(
-            case, warnings=(*case.warnings, *unallocated_doubts(case, matched))
+            case, notes=(*case.notes, *notes), warnings=(*case.warnings, *doubts)
         )
         problems.append(CaseProblem(with_remarks(case, spec), problem))
     return problems, unusable
@@ -169,25 +172,41 @@ def match_series(
     """The case's series to match. Of the model's default ones, those that the data have."""
     observed = pd.DataFrame() if case.observed is None else case.observed
     wanted = _wanted_series(case.baseline, observed, match)
-    found, missing = [], []
+    found, missing, reasons = [], [], []
     for name, observation in wanted.items():
         if observation.output is None and name not in columns:
             observation = dataclasses.replace(observation, output=_spelt_as(name, columns))
         output = columns.describe(observation.output or name)
-        is_count = output.count or (output == Output() and name in COUNT_SERIES)
         series = observed.get(_spelt_as(name, observed.columns))
-        periods = () if series is None else report_periods(series, case.baseline, is_count)
-        if len(periods):
-            completed = observation.completed(name, is_count)
-            found.append(MatchedSeries(name, completed, is_count, periods))
+        if series is None:
+            missing.append(name)
+            continue
+        matched = compare_series(name, observation, output, series, case.baseline)
+        if len(matched.periods):
+            found.append(matched)
         else:
             missing.append(name)
+            reasons += matched.remarks.notes
     if not found or (missing and match is not None):
         raise NoDataError(
             f"The data have no {' or '.join(missing)} within the model's days "
             f"(their series: {', '.join(map(str, observed.columns)) or 'none'}). "
-            "Check --data, --match and the dates."
+            + " ".join([*reasons, "Check --data, --match and the dates."])
         )
+    return found
+
+
+def recorded_series(case: Case, match: Record, columns: Columns[np.ndarray]) -> list[MatchedSeries]:
+    """The series of a stored result, read as they were when it was fitted."""
+    if all("count" in settings for settings in match.values()):
+        return match_series(case, match, columns)
+    # Records with no `count` took the model's word for it, and kept every report.
+    found = []
+    for name, settings in match.items():
+        count = declared_as_count(name, columns.describe(settings["output"]))
+        [one] = match_series(case, {name: settings | {"count": count, "delay": 0}}, columns)
+        observation = dataclasses.replace(one.observation, delay=settings["delay"])
+        found.append(one._replace(observation=observation))
     return found
 
 
