@@ -26,7 +26,33 @@ def apply_values(case: Case, settings: ResolvedSettings) -> Case:
     alternatives = tuple(
         other.with_values(resolve_values(other.baseline, written)) for other in case.alternatives
     )
-    return dataclasses.replace(case, baseline=model, warnings=warnings, alternatives=alternatives)
+    case = dataclasses.replace(case, baseline=model, warnings=warnings, alternatives=alternatives)
+    return case if "first_date" in written else _with_calendar_remarks(case, settings)
+
+
+def _with_calendar_remarks(case: Case, settings: ResolvedSettings) -> Case:
+    """Where the fit's day 0 is not the run's, or is not known, or cuts off the data."""
+    entry, day_0 = settings.estimates_for(case.country), case.baseline.date_of(0)
+    if not entry or day_0 is None or case.observed is None:
+        return case
+    fitted, index = entry.get("first_date"), case.observed.index
+    notes, doubts = [], []
+    if fitted and str(fitted) != str(day_0):
+        doubts.append(
+            f"The fit's day 0 is {fitted}, but this model takes its calendar from the data, which "
+            f"put day 0 on {day_0}. Estimates of first values or of paths now fall on other dates. "
+            "Fit again, or use the fit's own data."
+        )
+    elif fitted and index.dtype.kind == "M" and index.min().date() < day_0:
+        notes.append(f"The run starts on the fit's day 0, {day_0}, so earlier data are not used.")
+    elif not fitted and settings.replaces_data_of_fit and index.dtype.kind == "M":
+        notes.append(
+            f"The fit does not give the date of its day 0, so that is taken to be {day_0}. "
+            "If it is another, give --set first_date=DATE."
+        )
+    return dataclasses.replace(
+        case, notes=(*case.notes, *notes), warnings=(*case.warnings, *doubts)
+    )
 
 
 def expand_scenarios(case: Case, settings: ResolvedSettings) -> list[Case]:

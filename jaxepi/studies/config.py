@@ -1,5 +1,6 @@
 """Config files, and the settings that a saved run or fit passes on."""
 
+import datetime
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -56,7 +57,30 @@ def read_fit(fit: str | Path | Result) -> Record:
     if record.get("format") != "jaxepi-fit" or not {"settings", "estimates"} <= record.keys():
         raise InputError(f"{path} is not a jaxepi fit. Give the --out folder of `jaxepi fit`.")
     check_version(record, FIT_VERSION, str(path))
-    return _sectioned({**record["settings"], "estimates": record["estimates"]}, str(path))
+    settings = _sectioned({**record["settings"], "estimates": record["estimates"]}, str(path))
+    return with_first_dates(settings, path.parent)
+
+
+def with_first_dates(settings: Record, folder: Path) -> Record:
+    """A stored fit's settings, with the date of each country's day 0 among its `estimates`.
+
+    Where the record does not state them, they are read from the tables in its `folder`.
+    """
+    entries = settings.get("estimates", [])
+    tables = [folder / name for name in ("fitted.csv", "paths.csv") if (folder / name).is_file()]
+    if all("first_date" in entry for entry in entries) or not tables:
+        return settings
+    from jaxepi.data.formats.safe_csv import read_written_csv
+
+    table = read_written_csv(tables[0])
+    dates: dict[str | None, str] = {}
+    if {"date", "day"} <= set(table) and table["date"].dtype.kind == "M":
+        table = table.reindex(columns=["country", "date", "day"]).dropna(subset=["date", "day"])
+        for country, date, day in table.drop_duplicates("country").itertuples(index=False):
+            first = date.date() - datetime.timedelta(int(day))
+            dates[country if isinstance(country, str) else None] = first.isoformat()
+    dated = [{"first_date": dates.get(entry.get("country"))} | entry for entry in entries]
+    return settings | {"estimates": dated}
 
 
 def place_of(source: str, container: object, key: object = None) -> str:

@@ -168,7 +168,7 @@ def _read_inputs(model: str | Model, settings: ResolvedSettings) -> ModelInputs:
         days=settings.days,
         as_published=settings.as_published,
         seed=settings.seed,
-        values=settings.values_for,
+        values=settings.dated_values_for if need == "compared" else settings.values_for,
     )
 
 

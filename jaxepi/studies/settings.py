@@ -83,6 +83,7 @@ class ResolvedSettings:
     """What an error calls the config."""
     before_fit: Record
     """The values that the fit held fixed."""
+    replaces_data_of_fit: bool
     overrides: Record
     """The values of `set`."""
     places: Mapping[str, str]
@@ -100,6 +101,11 @@ class ResolvedSettings:
         return layer_values(
             self.before_fit, fitted, self.written["parameters"], *own, self.overrides
         )
+
+    def dated_values_for(self, country: str | None) -> Record:
+        """Those values with the fit's day 0, unless one is set, so that no data can move it."""
+        first_date = self.estimates_for(country).get("first_date")
+        return ({"first_date": first_date} if first_date else {}) | self.values_for(country)
 
     def estimates_for(self, country: str | None) -> Record:
         """The fit's entry for a country, or else the one that names no country."""
@@ -120,7 +126,7 @@ def resolve_settings(settings: Settings) -> ResolvedSettings:
     if given.keys() & {"end", "days"}:
         written = {name: value for name, value in written.items() if name not in ("end", "days")}
     written |= given
-    before_fit = {}
+    before_fit, replaces_data_of_fit = {}, {"fit", "data"} <= written.keys()
     if "fit" in written:
         fitted = read_fit(written.pop("fit"))
         kept = {name: fitted[name] for name in _KEPT_FROM_FIT if name in fitted}
@@ -144,6 +150,7 @@ def resolve_settings(settings: Settings) -> ResolvedSettings:
         scenario_names=tuple(map(str, as_tuple(written.get("scenario")))),
         config_name="config" if isinstance(config, Mapping) else os.fspath(config),
         before_fit=before_fit,
+        replaces_data_of_fit=replaces_data_of_fit,
         overrides=dict(overrides),
         places=places,
         written=written,

@@ -33,7 +33,7 @@ from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.space import ParameterSpace, split_by_owner
 from jaxepi.inference.likelihood.specification import Drift, EstimationSpec, Free, build_problems
 from jaxepi.inference.tables import concat_tables
-from jaxepi.studies.config import FIT_RECORD, FIT_VERSION
+from jaxepi.studies.config import FIT_RECORD, FIT_VERSION, with_first_dates
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.result import FAILED, OK, FileContent, Result
 from jaxepi.studies.settings import Data, SettingsBesideData
@@ -104,7 +104,9 @@ class Fit(Result):
     def restore(cls, folder: Path, **common: Any) -> Self:
         paths = {name: folder / f"{name}.csv" for name in ("estimates", "fitted")}
         tables = {name: read_written_csv(path) for name, path in paths.items() if path.exists()}
-        return cls(**common, **tables)
+        study = common.pop("study")
+        study = dataclasses.replace(study, settings=with_first_dates(study.settings, folder))
+        return cls(**common, **tables, study=study)
 
 
 def calibrate(
@@ -190,6 +192,7 @@ def _tabulate(fit: CaseFit, options: FitOptions) -> _CountryTables:
         row.setdefault(name, estimate)  # a parameter must not hide a figure of the same name
     entry = {
         "country": case.country,
+        "first_date": case.baseline.date_of(0),
         "parameters": {**alternative_values(case), **of_model},
         "observation": of_observations,
         "standard_errors": dict(zip(table["parameter"], table["standard_error"], strict=True)),

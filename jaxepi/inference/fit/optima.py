@@ -197,9 +197,10 @@ def with_estimates(study: Study, entries: Sequence[Record]) -> Study:
     earlier = {entry.get("country"): entry for entry in settings.get("estimates", [])}
     estimates = []
     for entry in entries:
-        before = earlier.get(entry["country"], earlier.get(None, {})).get("parameters", {})
-        parameters = not_estimated(before) | arrays | entry["parameters"]
-        estimates.append(entry | {"parameters": parameters})
+        before = earlier.get(entry["country"], earlier.get(None, {}))
+        parameters = not_estimated(before.get("parameters", {})) | arrays | entry["parameters"]
+        dated = {"first_date": before["first_date"]} if "first_date" in before else {}
+        estimates.append(dated | entry | {"parameters": parameters})
     return dataclasses.replace(study, settings=settings | {"estimates": estimates})
 
 
