@@ -7,12 +7,14 @@ import pandas as pd
 from jaxtyping import Float
 
 from jaxepi.data.series.periods import WEEK
-from jaxepi.inference.algorithms.objective import Numeric
+from jaxepi.inference.algorithms.objective import Numeric, covariance_root
+from jaxepi.inference.fit.autocorrelation import VarianceInflation, variance_inflation
 from jaxepi.inference.fit.multistart import Mode
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import ObservedSeries
 
 POOR_R2 = 0.5
+LEAST_LEVERAGE = 0.5  # of a direction that the data determine more than its prior does
 
 
 def autocorrelation_time(residuals: Float[np.ndarray, "report"]) -> float:
@@ -40,6 +42,31 @@ def autocorrelation_times(problem: EstimationProblem, mode: Mode) -> list[float]
         repeats = series.observation.smooth / series.length[has_report].mean()
         times.append(max(autocorrelation_time(residuals[has_report]), repeats))
     return times
+
+
+def variance_inflations(problem: EstimationProblem, mode: Mode) -> list[VarianceInflation]:
+    """For each series, in units of the variance that its family and its noise give."""
+    near, found = mode.quadratic, []
+    prior = problem.space.prior_curvature(problem.prior_strength)
+    root = covariance_root(prior + near.informations.sum(0), problem.prior_strength)
+    for position, series in enumerate(problem.series):
+        reports = np.flatnonzero(series.length)
+        residuals = np.asarray(near.residuals)[position, reports]
+        slopes = np.asarray(near.mean_jacobian)[position, reports] @ root
+        slopes *= np.sqrt(np.asarray(near.precisions)[position, reports, None])
+        directions, singular_values, _ = np.linalg.svd(slopes, full_matrices=False)
+        fitted = directions[:, : max(1, np.sum(singular_values**2 > LEAST_LEVERAGE))]
+        # Centred means share their reports, so only those that share none are looked at.
+        step = math.ceil(series.observation.smooth / series.length[reports].mean())
+        inflation = variance_inflation(residuals[::step], fitted[::step])
+        if inflation != VarianceInflation():
+            size = float(np.mean(residuals**2))
+            inflation = VarianceInflation(
+                typical=step * inflation.typical * min(size, 1.0),
+                for_intervals=step * inflation.for_intervals * size,
+            )
+        found.append(inflation)
+    return found
 
 
 def observed_and_fitted(series: ObservedSeries, expected: Float[Numeric, "day"]) -> pd.DataFrame:

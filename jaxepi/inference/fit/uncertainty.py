@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from jaxepi.core.numerics.transforms import constrain, unconstrain
 from jaxepi.core.text import format_number
 from jaxepi.inference.algorithms.objective import covariance_root
-from jaxepi.inference.fit.goodness import autocorrelation_times
+from jaxepi.inference.fit.goodness import autocorrelation_times, variance_inflations
 from jaxepi.inference.fit.multistart import Mode
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.space import Z95, ParameterSpace
@@ -55,7 +55,8 @@ def _dispersions(problem: EstimationProblem, mode: Mode) -> list[float]:
 
     The factors are the errors' autocorrelation time and either, if the noise is given, Pearson's
     χ² per report as in quasi-likelihood (Wedderburn, 1974) or, if it is estimated, n / (n − p)
-    for the degrees of freedom used.
+    for the degrees of freedom used. Those fall short on a short series, so they are raised to the
+    factor of `variance_inflation`.
     """
     entries = problem.space.entries
     parameters_each = len(entries) / len(problem.series) - 1
@@ -70,7 +71,8 @@ def _dispersions(problem: EstimationProblem, mode: Mode) -> list[float]:
         else:
             factor = max(1.0, np.mean(residuals[has_report] ** 2))
         dispersions.append(time * factor)
-    return dispersions
+    inflations = [one.for_intervals for one in variance_inflations(problem, mode)]
+    return list(map(max, dispersions, inflations))
 
 
 def _other_peaks(

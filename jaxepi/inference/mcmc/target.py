@@ -2,7 +2,8 @@
 
 Reports whose errors are autocorrelated tell less than independent ones. So the model is fitted
 first, and each series' log likelihood is divided by the autocorrelation time of its residuals: a
-tempered, or power, likelihood. The same fit chooses among a country's alternatives.
+tempered, or power, likelihood. On a short series that time is raised to the variance inflation of
+`fit.autocorrelation`. The same fit chooses among a country's alternatives, and sizes its walks.
 """
 
 import dataclasses
@@ -13,7 +14,7 @@ import equinox as eqx
 import numpy as np
 
 from jaxepi.batch.workers import Scheduler
-from jaxepi.inference.fit.goodness import autocorrelation_times, fit_doubts
+from jaxepi.inference.fit.goodness import autocorrelation_times, fit_doubts, variance_inflations
 from jaxepi.inference.fit.multistart import FitOptions
 from jaxepi.inference.fit.optima import CaseFit, find_modes, fit_countries
 from jaxepi.inference.likelihood.observation import Match
@@ -92,7 +93,8 @@ def fit_posteriors(
     for position, fit in enumerate(fits):
         if not fit.mode.usable:
             continue
-        times = autocorrelation_times(fit.problem, fit.mode)
+        inflations = [one.typical for one in variance_inflations(fit.problem, fit.mode)]
+        times = list(map(max, autocorrelation_times(fit.problem, fit.mode), inflations))
         fits[position] = _with_messages(fit, times, options.starts)
         if max(times) > 1:
             tempered[position] = _temper(fit.problem, times)
