@@ -8,6 +8,9 @@ With L the root of the covariance, J the Jacobian of the means and W their preci
 normal shock ε gives the draw mode + L·z, where z solves
 
     z + Lᵀ·Jᵀ·W·(means(mode + L·z) − means(mode) − J·L·z) = ε.
+
+A series' noise is far from normal, and sets the width of all else. So it is drawn first, from its
+marginal posterior, and ε is shifted and scaled to the optimum and the curvature at that noise.
 """
 
 import functools
@@ -16,12 +19,18 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Int
+from jaxtyping import Array, Float, Int
 
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.types import Scalar
-from jaxepi.inference.algorithms.objective import Matrix, Point, covariance_root
-from jaxepi.inference.fit.multistart import Mode
+from jaxepi.inference.algorithms.objective import HostPoint, Matrix, Point, covariance_root
+from jaxepi.inference.fit.marginal import (
+    GivenNoise,
+    NoiseMarginal,
+    is_near_median,
+    noise_coordinates,
+)
+from jaxepi.inference.fit.multistart import USUAL_STEPS, Mode
 from jaxepi.inference.likelihood.problem import EstimationProblem, QuadraticModel
 from jaxepi.inference.mcmc.chains import USUAL_DRAWS, Chains, SamplingOptions
 
@@ -29,6 +38,24 @@ CHUNK = 50
 CORRECTIONS = 16
 MOST_BATCHES = 3  # times the draws that were asked for
 LEAST_KEPT = 0.7
+MOST_RECENTRINGS = 5
+
+
+class _Approximation(NamedTuple):
+    """A normal distribution given the noises, and how it changes with each of them."""
+
+    centre: HostPoint
+    near: QuadraticModel
+    root: Float[np.ndarray, "coordinate coordinate"]
+    marginals: list[NoiseMarginal]
+
+
+class _Shocks(NamedTuple):
+    centres: Float[np.ndarray, "draw coordinate"]
+    """The approximation's, with each draw's noises."""
+    shocks: Float[np.ndarray, "draw coordinate"]
+    lowest: Float[np.ndarray, "draw"]
+    """The loss at the optimum given those noises."""
 
 
 class _Candidate(NamedTuple):
@@ -49,18 +76,18 @@ def laplace_draws(problem: EstimationProblem, mode: Mode, options: SamplingOptio
     """Independent draws. Those that fit the data far worse than they should are dropped."""
     wanted, size = options.draws or USUAL_DRAWS, len(mode.point)
     random = np.random.default_rng(options.seed)
-    root = covariance_root(mode.quadratic.curvature, 1.0)
+    approximation = _approximate(problem, mode)
     # Twice the loss above the optimum is about chi-squared; a draw far beyond that is lost.
-    highest = mode.quadratic.loss + size / 2 + 4 * np.sqrt(size / 2) + 2
+    allowance = size / 2 + 4 * np.sqrt(size / 2) + 2
     corrections = 0 if mode.discontinuous else CORRECTIONS
-    problem, centre, near, root = jax.device_put((problem, mode.point, mode.quadratic, root))
+    problem, near, root = jax.device_put((problem, approximation.near, approximation.root))
 
     kept, tried = np.zeros((0, size)), 0
     while len(kept) < wanted and tried < MOST_BATCHES * wanted:
-        shocks = random.standard_normal((CHUNK, size))
-        drawn = _corrected_draw(problem, centre, near, root, shocks, corrections)
+        centres, shocks, lowest = _draw_shocks(approximation, random)
+        drawn = _corrected_draw(problem, centres, near, root, shocks, corrections)
         points, losses = jax.device_get(drawn)
-        kept = np.vstack([kept, points[losses < highest]])
+        kept = np.vstack([kept, points[losses < lowest + allowance]])
         tried += CHUNK
     doubts = () if len(kept) >= LEAST_KEPT * tried else (_doubt(len(kept) / tried),)
     if not len(kept):
@@ -68,8 +95,46 @@ def laplace_draws(problem: EstimationProblem, mode: Mode, options: SamplingOptio
     return Chains.of_independent_draws("laplace", np.resize(kept, (wanted, size)), doubts)
 
 
+def _approximate(problem: EstimationProblem, mode: Mode) -> _Approximation:
+    """Across hard switches the curvature is known at the mode alone, so the noises stay normal."""
+    point, near = mode.point, mode.quadratic
+    if mode.discontinuous or not noise_coordinates(problem):
+        return _Approximation(point, near, covariance_root(near.curvature, 1.0), marginals=[])
+    given = GivenNoise(problem)
+    marginals = given.marginals(point, near)
+    for _ in range(MOST_RECENTRINGS):
+        if all(is_near_median(one, point, deviations=1.0) for one in marginals):
+            break
+        found = given.at_medians(point, marginals, USUAL_STEPS["gauss_newton"])
+        if not np.isfinite(found.loss):
+            break
+        point = np.asarray(found.point)
+        near = given.quadratic(point)
+        marginals = given.marginals(point, near)
+    return _Approximation(point, near, given.root(near), marginals)
+
+
+def _draw_shocks(approximation: _Approximation, random: np.random.Generator) -> _Shocks:
+    """The root's axes are the curvature's eigenvectors. As the prior's curvature is the identity,
+    they are also those of one series' information, which its noise scales."""
+    centre, near, root, marginals = approximation
+    shocks = random.standard_normal((CHUNK, len(centre)))
+    centres, lowest = np.tile(centre, (CHUNK, 1)), np.full(CHUNK, near.loss)
+    shifts, precisions = np.zeros_like(shocks), np.ones_like(shocks)
+    variances = np.sum(root**2, axis=0)
+    for one in marginals:
+        drawn = centres[:, one.coordinate] = one.quantiles(random.random(CHUNK))
+        # The weight of each node in a straight line between the two beside a draw.
+        weights = np.column_stack([np.interp(drawn, one.nodes, e) for e in np.eye(len(one.nodes))])
+        lowest += weights @ one.losses - near.loss
+        shifts += weights @ (one.points - centre) @ root / np.where(variances > 0, variances, 1.0)
+        precisions += weights @ np.sum((one.curvatures - near.curvature) @ root * root, axis=1)
+    # No noise makes a direction wider than its prior.
+    return _Shocks(centres, shifts + shocks / np.sqrt(np.maximum(precisions, variances)), lowest)
+
+
 @jit_for_batches
-@functools.partial(jax.vmap, in_axes=(None, None, None, None, 0, None))
+@functools.partial(jax.vmap, in_axes=(None, 0, None, None, 0, None))
 def _corrected_draw(
     problem: EstimationProblem,
     mode: Point,
