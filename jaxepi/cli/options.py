@@ -41,7 +41,7 @@ Encoding = Annotated[str | None, named_option("--encoding", "NAME", "The text en
 
 Free = Annotated[list[str] | None, named_option("--free", "NAME", "A parameter to estimate; repeatable. Default: the model's own set.", ESTIMATE)]
 Match = Annotated[list[str] | None, named_option("--match", "SERIES[:KEY=VALUE,…]", "A series to fit, such as `cases:output=infections,fraction=0.4`; repeatable.", ESTIMATE)]
-Drift = Annotated[list[str] | None, named_option("--drift", "NAME[=SIZE]", "Let a parameter follow a random walk, by SIZE a week (0.1); repeatable.", ESTIMATE)]
+Drift = Annotated[list[str] | None, named_option("--drift", "NAME[=SIZE]", "Let a parameter follow a random walk, by SIZE a week (estimated); repeatable.", ESTIMATE)]
 Starts = Annotated[int, named_option("--starts", "N", "Starting points of the search. Default: 32.", EFFORT)]
 Steps = Annotated[int | None, named_option("--steps", "N", "The most steps from one start.", EFFORT)]
 

@@ -62,7 +62,7 @@ def parse_match(texts: list[str] | None) -> "dict[str, Record] | None":
 
 
 def parse_drift(texts: list[str] | None) -> "Record | None":
-    """`--drift NAME=SIZE` as the size of each random walk, or `None` for the usual size."""
+    """`--drift NAME=SIZE` as the size of each random walk, or `None` for one to estimate."""
     from jaxepi.models.values import parse_assignments
 
     sizes: Record = {}

@@ -28,6 +28,7 @@ from jaxepi.inference.fit.optima import (
     with_chosen_cases,
     with_estimates,
 )
+from jaxepi.inference.fit.step_size import step_size_figures
 from jaxepi.inference.fit.uncertainty import estimates_table, identifiability_doubts
 from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.space import ParameterSpace, split_by_owner
@@ -129,7 +130,8 @@ def calibrate(
         data: Files, folders or a DataFrame.
         free: The parameters to estimate, or entries such as `fatality[old]`. Default: the model's.
         match: The series to fit: names, or an `Observation` by name. Default: the model's.
-        drift: Parameters that follow a random walk, each with the size of a week's step.
+        drift: Parameters that follow a random walk, each perhaps with the size of a week's step.
+            A size that is not given is estimated.
         starts: The model's present values, and the rest spread over the typical ranges.
         steps: The most that one start may take.
         method: "gauss_newton", or "lbfgs" for hundreds of unknowns.
@@ -186,6 +188,7 @@ def _tabulate(fit: CaseFit, options: FitOptions) -> _CountryTables:
         "starts": options.starts,
         "starts_agreed": mode.starts_agreed,
         "converged": mode.converged,
+        **step_size_figures(problem.space),
     }
     row: dict[str, object] = {"country": case.country, **figures}
     for name, estimate in zip(table["parameter"], table["estimate"], strict=True):

@@ -17,6 +17,7 @@ from jaxepi.core.stacking import group_by_shape
 from jaxepi.inference.algorithms.objective import HostPoint
 from jaxepi.inference.fit.lanes import MOST_PROBLEMS
 from jaxepi.inference.fit.multistart import FitOptions, Mode, multistart
+from jaxepi.inference.fit.step_size import estimate_step_sizes, step_size_notes
 from jaxepi.inference.likelihood.comparison import lead_in_days, lead_in_note
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.specification import CaseProblem
@@ -30,6 +31,9 @@ NO_FINITE_START = (
 TOO_FEW_STEPS = (
     "The estimated rates are too fast for the model's steps, which may have held them back. "
     "Raise the steps a day with --set substeps=NUMBER."
+)
+UNSETTLED_SIZES = (
+    "The estimate of a random walk's step size did not settle. Give it with --drift NAME=SIZE."
 )
 
 
@@ -51,7 +55,40 @@ def fit_countries(
     def loss(fit: CaseFit) -> float:
         return float(np.nan_to_num(fit.mode.quadratic.loss, nan=np.inf))
 
-    return [min(alternatives, key=loss) for alternatives in by_country.values()]
+    best = [min(alternatives, key=loss) for alternatives in by_country.values()]
+    return _with_step_sizes(best, options, scheduler)
+
+
+def _with_step_sizes(
+    fits: list[CaseFit], options: FitOptions, scheduler: "Scheduler | None"
+) -> list[CaseFit]:
+    """The fits at the estimated sizes of their walks' steps, where those were not given."""
+    unsized = [
+        position
+        for position, fit in enumerate(fits)
+        if fit.mode.usable and fit.problem.space.estimates_step_sizes
+    ]
+    if not unsized:
+        return fits
+    fits, work = list(fits), functools.partial(estimate_step_sizes, steps=options.steps)
+    tasks = [(fits[position].problem, fits[position].mode) for position in unsized]
+    with progress("Sizing the random walks", len(tasks)) as advance:
+        for task, (problem, mode, settled) in map_tasks(work, tasks, scheduler):
+            case = fits[unsized[task]].case
+            notes = (*case.notes, *step_size_notes(problem.space))
+            doubts = case.warnings if settled else (*case.warnings, UNSETTLED_SIZES)
+            case = dataclasses.replace(case, notes=notes, warnings=doubts)
+            fits[unsized[task]] = CaseFit(case, problem, mode)
+            advance(1)
+
+    # The curvature across hard switches has to be measured anew.
+    jumping = [position for position in unsized if fits[position].mode.discontinuous]
+    problems, starts = [fits[i].problem for i in jumping], [fits[i].mode.point for i in jumping]
+    modes = find_modes(problems, dataclasses.replace(options, starts=1), scheduler, starts)
+    for position, mode in zip(jumping, modes, strict=True):
+        agreed = fits[position].mode.starts_agreed
+        fits[position] = fits[position]._replace(mode=mode._replace(starts_agreed=agreed))
+    return fits
 
 
 def _fit_with_lead_in(

@@ -24,6 +24,7 @@ from jaxepi.inference.fit.optima import (
     with_chosen_cases,
     with_estimates,
 )
+from jaxepi.inference.fit.step_size import step_size_figures
 from jaxepi.inference.forecast.results import Posterior
 from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.priors import PriorLike, describe_prior
@@ -183,6 +184,7 @@ def _tabulate(case: Case, problem: EstimationProblem, chains: Chains | None) -> 
     estimates = _estimates_table(draws)
     row: dict[str, object] = {"country": case.country, "method": chains.method}
     row["draws"] = chains.diverging.size
+    row |= {} if chains.method == "prior" else step_size_figures(problem.space)
     doubts = list(chains.doubts)
     if chains.method in ("nuts", "ensemble"):
         convergence = diagnose_chains(draws.levels, chains.walkers)

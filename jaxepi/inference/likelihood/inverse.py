@@ -71,7 +71,7 @@ def _invert(parameter: FreeParameter, given: object, weeks: int, days: int) -> P
         at_knots = on_real_line(path[knots], parameter.walk_range) / parameter.walk_unit
     lengths = np.maximum(np.diff(knots), 1).reshape(-1, *[1] * len(parameter.shape))
     weekly = jnp.diff(at_knots, axis=0) * KNOT_DAYS / lengths
-    steps = weekly / parameter.drift
+    steps = weekly / parameter.step_size
     if not is_traced(steps):
         walk = parameter.path(level, steps, days).values
         if not np.allclose(walk, path, rtol=PATH_TOLERANCE, atol=1e-12 * abs(path).max()):

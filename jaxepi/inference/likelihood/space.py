@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 Z95 = 1.959964  # the standard normal's 97.5% quantile
 INSET = 0.025  # a typical range that touches a bound is taken to end this share inside it
 KNOT_DAYS = 7
+DRIFT_PRIOR_SPREAD = 1.0  # the standard deviation of the log of a step size that is estimated
 
 FreeValues: TypeAlias = dict[str, Array | Daily]
 """Free parameters by name; a `Daily` path for one that drifts."""
@@ -45,7 +46,8 @@ class FreeParameter(eqx.Module):
     bounds: tuple[float, float] = eqx.field(static=True)
     constraint: Constraint | None = eqx.field(static=True)
     drift: float = eqx.field(static=True)
-    """The standard deviation of a week's step of its random walk, or 0 if it is constant."""
+    """The standard deviation of a week's step of its random walk, or 0 if it is constant.
+    If that is estimated, this is the median of its prior."""
     centre: Float[np.ndarray, "*entry"]
     width: Float[np.ndarray, "*entry"]
     start: Float[np.ndarray, "*entry"]
@@ -56,14 +58,20 @@ class FreeParameter(eqx.Module):
     """The range of the path, if a prior keeps day 0 within narrower `bounds`."""
     walk_unit: Float[np.ndarray, "*entry"] | None = None
     """With a `walk_range`: what a step of size 1 is on the unconstrained scale of that range."""
+    estimated_drift: Float[np.ndarray, "3"] | None = None
+    """The median of a step size that was not given, and the ends of its 95% interval."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return np.shape(self.centre)
 
     @property
+    def step_size(self) -> Float[np.ndarray, ""] | float:
+        return self.drift if self.estimated_drift is None else self.estimated_drift[0]
+
+    @property
     def step_unit(self) -> Float[np.ndarray, "*entry"] | float:
-        """What divides `drift` to give coordinates. Drift is on the log or logit scale or, for a
+        """What divides a step to give coordinates. Drift is on the log or logit scale or, for a
         parameter with no bounds, in standard deviations of its prior."""
         return self.width if any(map(math.isfinite, self.bounds)) else 1.0
 
@@ -75,7 +83,7 @@ class FreeParameter(eqx.Module):
         self, level: Float[Numeric, "*entry"], steps: Float[Numeric, "week *entry"], days: int
     ) -> Daily:
         """A random walk from `level`, with straight lines between its weekly knots."""
-        daily = jnp.repeat(self.drift * steps / KNOT_DAYS, KNOT_DAYS, axis=0)[:days]
+        daily = jnp.repeat(self.step_size * steps / KNOT_DAYS, KNOT_DAYS, axis=0)[:days]
         walked = jnp.cumsum(daily, axis=0) - daily
         if self.walk_range is None or self.walk_unit is None:
             return Daily(self.value(level + walked / self.step_unit))
@@ -126,6 +134,10 @@ class ParameterSpace(eqx.Module):
     def drifting_entries(self) -> list[str]:
         """Those that take a step each week."""
         return [entry for one in self.parameters if one.drift for entry in one.entries]
+
+    @property
+    def estimates_step_sizes(self) -> bool:
+        return any(one.estimated_drift is not None for one in self.parameters)
 
     @property
     def size(self) -> int:
@@ -222,6 +234,7 @@ def make_free_parameter(
     labels: Sequence[Sequence[str]],
     *,
     drift: float = 0.0,
+    estimate_drift: bool = False,
     prior: "Distribution | None" = None,
     centred: bool = False,
 ) -> FreeParameter:
@@ -257,6 +270,7 @@ def make_free_parameter(
     width = np.where(high > low, high - low, 1e-9 * np.where(centre, abs(centre), 1.0)) / (2 * Z95)
 
     entries = [f"{name}[{','.join(at)}]" if at else name for at in itertools.product(*labels)]
+    prior_of_drift = drift * np.exp(DRIFT_PRIOR_SPREAD * np.array([0, -Z95, Z95]))
     return FreeParameter(
         name=name,
         entries=tuple(entries),
@@ -269,6 +283,7 @@ def make_free_parameter(
         prior=prior,
         walk_range=walk_range,
         walk_unit=walk_unit,
+        estimated_drift=prior_of_drift if estimate_drift else None,
     )
 
 

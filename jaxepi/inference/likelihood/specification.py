@@ -48,7 +48,7 @@ LEAST_SHARE_IN_GROUPS = 0.95
 Free: TypeAlias = str | Sequence[str]
 """Names of parameters, or of entries such as `fatality[old]`."""
 Drift: TypeAlias = Free | Mapping[str, float | None]
-"""Parameters that follow a random walk, each perhaps with the size of a week's step."""
+"""Parameters that follow a random walk, each with the size of a week's step if that is known."""
 
 
 class NoDataError(InputError):
@@ -79,7 +79,7 @@ class EstimationSpec:
         )
 
     def drift_sizes(self) -> dict[str, float]:
-        """The size of a week's step, for each parameter that drifts."""
+        """The size of a week's step, for each parameter that drifts; the usual one if not given."""
         given = self.drift if isinstance(self.drift, Mapping) else dict.fromkeys(_names(self.drift))
         declared = Parameter(USUAL_DRIFT, range=(1e-9, 10))
         sizes = {}
@@ -87,6 +87,12 @@ class EstimationSpec:
             checked = declared.accept(f"--drift {name}", USUAL_DRIFT if size is None else size, ())
             sizes[name] = float(checked)
         return sizes
+
+    def unsized_drifts(self) -> list[str]:
+        """The parameters whose step size is left to the data."""
+        if isinstance(self.drift, Mapping):
+            return [name for name, size in self.drift.items() if size is None]
+        return _names(self.drift)
 
     def free_names(self, model: Model) -> list[str]:
         """The free parameters. Those with a drift or a prior of the user's are among them."""
@@ -97,7 +103,8 @@ class EstimationSpec:
         """With the defaults that `problem` filled in, as `run.json` records it."""
         match = {series.name: series.observation for series in problem.series}
         free = self.free_names(problem.model)
-        record: Record = jsonable({"free": free, "match": match, "drift": self.drift_sizes()})
+        drift = {**self.drift_sizes(), **dict.fromkeys(self.unsized_drifts())}
+        record: Record = jsonable({"free": free, "match": match, "drift": drift})
         return record
 
 
@@ -314,7 +321,7 @@ def _free_parameter(
         declared = dataclasses.replace(declared, range=narrower)
     labels = [model.labels()[axis] for axis in declared.axes]
     return make_free_parameter(
-        name, declared, value, labels, drift=drift, prior=prior, centred=centred
+        name, declared, value, labels, drift=drift, estimate_drift=name in spec.unsized_drifts(), prior=prior, centred=centred
     )
 
 

@@ -21,6 +21,7 @@ from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.priors import PriorLike, parse_prior
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.specification import (
+    USUAL_DRIFT,
     CaseProblem,
     Drift,
     EstimationSpec,
@@ -81,7 +82,12 @@ def build_posteriors(study: Study, spec: EstimationSpec) -> PosteriorProblems:
     why = "No series is matched to the data" if has_data else "No data were given"
     names = ", ".join(spec.free_names(cases[0].baseline))
     note = f"{why}, so the bands come from the priors of {names} alone."
-    return PosteriorProblems(problems, unusable={}, notes=[note])
+    notes = [note] + [
+        f"With no data to tell, a week's step of {name} has the size {USUAL_DRIFT}. "
+        f"To set another, give --drift {name}=SIZE."
+        for name in spec.unsized_drifts()
+    ]
+    return PosteriorProblems(problems, unusable={}, notes=notes)
 
 
 def fit_posteriors(
