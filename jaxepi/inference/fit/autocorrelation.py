@@ -26,8 +26,8 @@ NOISE_DEGREES = 2  # that a tempered series keeps, without which its noise would
 class VarianceInflation(NamedTuple):
     """Factors on the variance that independent errors of the residuals' size would give."""
 
-    typical: float = 1.0
-    """The posterior median, for a posterior, whose unknown noise gives it heavy tails."""
+    mean: float = 1.0
+    """The mean over ρ, for a posterior, whose unknown noise gives it heavy tails."""
     for_intervals: float = 1.0
     """That with which a normal 95% interval is the one of the mixture over ρ."""
 
@@ -57,11 +57,9 @@ def variance_inflation(
         return VarianceInflation()
 
     factors = _largest_variances(basis, rhos) * pivots[:, -1] ** 2 / degrees
-    order = np.argsort(factors)
-    median = factors[order][np.searchsorted(np.cumsum(weights[order]), 0.5)]
     widest = (_mixture_quantile(np.sqrt(factors), weights, degrees) / Z95) ** 2
     return VarianceInflation(
-        typical=float(min(median, count / (directions + NOISE_DEGREES))),
+        mean=float(min(weights @ factors, count / (directions + NOISE_DEGREES))),
         for_intervals=float(min(widest, count)),  # a series tells as much as one report at least
     )
 

@@ -62,7 +62,7 @@ def variance_inflations(problem: EstimationProblem, mode: Mode) -> list[Variance
         if inflation != VarianceInflation():
             size = float(np.mean(residuals**2))
             inflation = VarianceInflation(
-                typical=step * inflation.typical * min(size, 1.0),
+                mean=step * inflation.mean * min(size, 1.0),
                 for_intervals=step * inflation.for_intervals * size,
             )
         found.append(inflation)

@@ -117,7 +117,9 @@ def _without_lead_in(fit: CaseFit) -> CaseProblem | None:
         usable = shorter is not one and bool(shorter.length.any())
         series.append(shorter if usable else one)
         dropped |= usable
-    return CaseProblem(case, dataclasses.replace(problem, series=tuple(series))) if dropped else None
+    return (
+        CaseProblem(case, dataclasses.replace(problem, series=tuple(series))) if dropped else None
+    )
 
 
 def _with_lead_in_notes(fit: CaseFit, whole: EstimationProblem) -> CaseFit:

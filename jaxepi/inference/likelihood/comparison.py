@@ -38,7 +38,9 @@ def compare_series(
     # Both names say the same, so the output is a day's count that is written with stocks.
     named_as_count = counts_against_level and _names_a_count(column)
     # A noise that was given for a level is that of least squares.
-    completed = observation.completed(name, is_count or (named_as_count and observation.noise is None))
+    completed = observation.completed(
+        name, is_count or (named_as_count and observation.noise is None)
+    )
     if named_as_count:
         is_count = True
         notes.append(
@@ -71,7 +73,9 @@ def lead_in_days(delay: float | Sequence[float]) -> int:
     return int((later_than > NEGLIGIBLE_TAIL).sum())
 
 
-def lead_in_note(name: str, reports: int, lead: int, model: Model, *, estimated: bool = False) -> str:
+def lead_in_note(
+    name: str, reports: int, lead: int, model: Model, *, estimated: bool = False
+) -> str:
     """For an `estimated` delay, `reports` are those left out beyond the given delay's."""
     earlier = model.date_of(-lead)
     remedy = (

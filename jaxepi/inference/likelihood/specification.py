@@ -321,7 +321,14 @@ def _free_parameter(
         declared = dataclasses.replace(declared, range=narrower)
     labels = [model.labels()[axis] for axis in declared.axes]
     return make_free_parameter(
-        name, declared, value, labels, drift=drift, estimate_drift=name in spec.unsized_drifts(), prior=prior, centred=centred
+        name,
+        declared,
+        value,
+        labels,
+        drift=drift,
+        estimate_drift=name in spec.unsized_drifts(),
+        prior=prior,
+        centred=centred,
     )
 
 

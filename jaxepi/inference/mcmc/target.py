@@ -99,7 +99,7 @@ def fit_posteriors(
     for position, fit in enumerate(fits):
         if not fit.mode.usable:
             continue
-        inflations = [one.typical for one in variance_inflations(fit.problem, fit.mode)]
+        inflations = [one.mean for one in variance_inflations(fit.problem, fit.mode)]
         times = list(map(max, autocorrelation_times(fit.problem, fit.mode), inflations))
         fits[position] = _with_messages(fit, times, options.starts)
         if max(times) > 1:
