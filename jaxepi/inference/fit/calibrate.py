@@ -28,12 +28,13 @@ from jaxepi.inference.fit.optima import (
     with_chosen_cases,
     with_estimates,
 )
+from jaxepi.inference.fit.step_size import step_size_figures
 from jaxepi.inference.fit.uncertainty import estimates_table, identifiability_doubts
 from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.space import ParameterSpace, split_by_owner
 from jaxepi.inference.likelihood.specification import Drift, EstimationSpec, Free, build_problems
 from jaxepi.inference.tables import concat_tables
-from jaxepi.studies.config import FIT_RECORD, FIT_VERSION
+from jaxepi.studies.config import FIT_RECORD, FIT_VERSION, with_first_dates
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.result import FAILED, OK, FileContent, Result
 from jaxepi.studies.settings import Data, SettingsBesideData
@@ -104,7 +105,9 @@ class Fit(Result):
     def restore(cls, folder: Path, **common: Any) -> Self:
         paths = {name: folder / f"{name}.csv" for name in ("estimates", "fitted")}
         tables = {name: read_written_csv(path) for name, path in paths.items() if path.exists()}
-        return cls(**common, **tables)
+        study = common.pop("study")
+        study = dataclasses.replace(study, settings=with_first_dates(study.settings, folder))
+        return cls(**common, **tables, study=study)
 
 
 def calibrate(
@@ -127,7 +130,8 @@ def calibrate(
         data: Files, folders or a DataFrame.
         free: The parameters to estimate, or entries such as `fatality[old]`. Default: the model's.
         match: The series to fit: names, or an `Observation` by name. Default: the model's.
-        drift: Parameters that follow a random walk, each with the size of a week's step.
+        drift: Parameters that follow a random walk, each perhaps with the size of a week's step.
+            A size that is not given is estimated.
         starts: The model's present values, and the rest spread over the typical ranges.
         steps: The most that one start may take.
         method: "gauss_newton", or "lbfgs" for hundreds of unknowns.
@@ -184,12 +188,14 @@ def _tabulate(fit: CaseFit, options: FitOptions) -> _CountryTables:
         "starts": options.starts,
         "starts_agreed": mode.starts_agreed,
         "converged": mode.converged,
+        **step_size_figures(problem.space),
     }
     row: dict[str, object] = {"country": case.country, **figures}
     for name, estimate in zip(table["parameter"], table["estimate"], strict=True):
         row.setdefault(name, estimate)  # a parameter must not hide a figure of the same name
     entry = {
         "country": case.country,
+        "first_date": case.baseline.date_of(0),
         "parameters": {**alternative_values(case), **of_model},
         "observation": of_observations,
         "standard_errors": dict(zip(table["parameter"], table["standard_error"], strict=True)),

@@ -17,6 +17,8 @@ from jaxepi.core.stacking import group_by_shape
 from jaxepi.inference.algorithms.objective import HostPoint
 from jaxepi.inference.fit.lanes import MOST_PROBLEMS
 from jaxepi.inference.fit.multistart import FitOptions, Mode, multistart
+from jaxepi.inference.fit.step_size import estimate_step_sizes, step_size_notes
+from jaxepi.inference.likelihood.comparison import lead_in_days, lead_in_note
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.specification import CaseProblem
 from jaxepi.studies.study import Study
@@ -29,6 +31,9 @@ NO_FINITE_START = (
 TOO_FEW_STEPS = (
     "The estimated rates are too fast for the model's steps, which may have held them back. "
     "Raise the steps a day with --set substeps=NUMBER."
+)
+UNSETTLED_SIZES = (
+    "The estimate of a random walk's step size did not settle. Give it with --drift NAME=SIZE."
 )
 
 
@@ -43,14 +48,87 @@ def fit_countries(
 ) -> list[CaseFit]:
     """For each country, the alternative whose optimum has the lowest loss."""
     by_country: dict[str | None, list[CaseFit]] = {}
-    for case, problem, mode in _fit_with_enough_steps(problems, options, scheduler):
+    for case, problem, mode in _fit_with_lead_in(problems, options, scheduler):
         alone = dataclasses.replace(case, alternatives=())
         by_country.setdefault(case.country, []).append(CaseFit(alone, problem, mode))
 
     def loss(fit: CaseFit) -> float:
         return float(np.nan_to_num(fit.mode.quadratic.loss, nan=np.inf))
 
-    return [min(alternatives, key=loss) for alternatives in by_country.values()]
+    best = [min(alternatives, key=loss) for alternatives in by_country.values()]
+    return _with_step_sizes(best, options, scheduler)
+
+
+def _with_step_sizes(
+    fits: list[CaseFit], options: FitOptions, scheduler: "Scheduler | None"
+) -> list[CaseFit]:
+    """The fits at the estimated sizes of their walks' steps, where those were not given."""
+    unsized = [
+        position
+        for position, fit in enumerate(fits)
+        if fit.mode.usable and fit.problem.space.estimates_step_sizes
+    ]
+    if not unsized:
+        return fits
+    fits, work = list(fits), functools.partial(estimate_step_sizes, steps=options.steps)
+    tasks = [(fits[position].problem, fits[position].mode) for position in unsized]
+    with progress("Sizing the random walks", len(tasks)) as advance:
+        for task, (problem, mode, settled) in map_tasks(work, tasks, scheduler):
+            case = fits[unsized[task]].case
+            notes = (*case.notes, *step_size_notes(problem.space))
+            doubts = case.warnings if settled else (*case.warnings, UNSETTLED_SIZES)
+            case = dataclasses.replace(case, notes=notes, warnings=doubts)
+            fits[unsized[task]] = CaseFit(case, problem, mode)
+            advance(1)
+
+    # The curvature across hard switches has to be measured anew.
+    jumping = [position for position in unsized if fits[position].mode.discontinuous]
+    problems, starts = [fits[i].problem for i in jumping], [fits[i].mode.point for i in jumping]
+    modes = find_modes(problems, dataclasses.replace(options, starts=1), scheduler, starts)
+    for position, mode in zip(jumping, modes, strict=True):
+        agreed = fits[position].mode.starts_agreed
+        fits[position] = fits[position]._replace(mode=mode._replace(starts_agreed=agreed))
+    return fits
+
+
+def _fit_with_lead_in(
+    problems: Sequence[CaseProblem], options: FitOptions, scheduler: "Scheduler | None"
+) -> list[CaseFit]:
+    """Only a fit shows how far a free delay reaches back. One that rests on reports of days
+    before day 0 is repeated without them."""
+    fits = _fit_with_enough_steps(problems, options, scheduler)
+    pending = list(range(len(fits)))
+    while again := {i: shorter for i in pending if (shorter := _without_lead_in(fits[i]))}:
+        pending = list(again)
+        repeated = _fit_with_enough_steps(list(again.values()), options, scheduler)
+        for position, fit in zip(pending, repeated, strict=True):
+            fits[position] = fit
+    return [_with_lead_in_notes(fit, one.problem) for fit, one in zip(fits, problems, strict=True)]
+
+
+def _without_lead_in(fit: CaseFit) -> CaseProblem | None:
+    """The problem without the reports that its estimated delays rule out, if there are any."""
+    case, problem, mode = fit
+    estimates = dict(zip(problem.space.entries, mode.quadratic.levels, strict=True))
+    series, dropped = [], False
+    for one in problem.series:
+        delay = estimates.get(f"{one.name}.delay") if mode.usable else None
+        shorter = one if delay is None else one.from_day(lead_in_days(float(delay)))
+        usable = shorter is not one and bool(shorter.length.any())
+        series.append(shorter if usable else one)
+        dropped |= usable
+    return (
+        CaseProblem(case, dataclasses.replace(problem, series=tuple(series))) if dropped else None
+    )
+
+
+def _with_lead_in_notes(fit: CaseFit, whole: EstimationProblem) -> CaseFit:
+    notes = list(fit.case.notes)
+    for before, after in zip(whole.series, fit.problem.series, strict=True):
+        if dropped := np.count_nonzero(before.length) - np.count_nonzero(after.length):
+            lead = int(np.flatnonzero(after.covered)[0])
+            notes.append(lead_in_note(after.name, int(dropped), lead, whole.model, estimated=True))
+    return fit._replace(case=dataclasses.replace(fit.case, notes=tuple(notes)))
 
 
 def _fit_with_enough_steps(
@@ -158,9 +236,10 @@ def with_estimates(study: Study, entries: Sequence[Record]) -> Study:
     earlier = {entry.get("country"): entry for entry in settings.get("estimates", [])}
     estimates = []
     for entry in entries:
-        before = earlier.get(entry["country"], earlier.get(None, {})).get("parameters", {})
-        parameters = not_estimated(before) | arrays | entry["parameters"]
-        estimates.append(entry | {"parameters": parameters})
+        before = earlier.get(entry["country"], earlier.get(None, {}))
+        parameters = not_estimated(before.get("parameters", {})) | arrays | entry["parameters"]
+        dated = {"first_date": before["first_date"]} if "first_date" in before else {}
+        estimates.append(dated | entry | {"parameters": parameters})
     return dataclasses.replace(study, settings=settings | {"estimates": estimates})
 
 

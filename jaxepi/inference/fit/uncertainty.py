@@ -11,7 +11,7 @@ from jaxtyping import Array, Bool, Float
 from jaxepi.core.numerics.transforms import constrain, unconstrain
 from jaxepi.core.text import format_number
 from jaxepi.inference.algorithms.objective import covariance_root
-from jaxepi.inference.fit.goodness import autocorrelation_times
+from jaxepi.inference.fit.goodness import autocorrelation_times, variance_inflations
 from jaxepi.inference.fit.multistart import Mode
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.space import Z95, ParameterSpace
@@ -55,7 +55,8 @@ def _dispersions(problem: EstimationProblem, mode: Mode) -> list[float]:
 
     The factors are the errors' autocorrelation time and either, if the noise is given, Pearson's
     χ² per report as in quasi-likelihood (Wedderburn, 1974) or, if it is estimated, n / (n − p)
-    for the degrees of freedom used.
+    for the degrees of freedom used. Those fall short on a short series, so they are raised to the
+    factor of `variance_inflation`.
     """
     entries = problem.space.entries
     parameters_each = len(entries) / len(problem.series) - 1
@@ -70,7 +71,8 @@ def _dispersions(problem: EstimationProblem, mode: Mode) -> list[float]:
         else:
             factor = max(1.0, np.mean(residuals[has_report] ** 2))
         dispersions.append(time * factor)
-    return dispersions
+    inflations = [one.for_intervals for one in variance_inflations(problem, mode)]
+    return list(map(max, dispersions, inflations))
 
 
 def _other_peaks(
@@ -98,8 +100,12 @@ def estimates_table(
     """
     values = np.asarray(mode.quadratic.levels)
     jacobian = np.asarray(mode.quadratic.level_jacobian)
-    covariance = jacobian @ point_covariance(problem, mode) @ jacobian.T
-    errors = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    # Each entry in a unit of its own, so that squares neither overflow nor vanish.
+    units = np.maximum(abs(jacobian).max(axis=1), 1e-300)
+    slopes = jacobian / units[:, None]
+    covariance = slopes @ point_covariance(problem, mode) @ slopes.T
+    deviations = np.sqrt(np.maximum(np.diag(covariance), 1e-300))
+    errors = units * deviations
 
     scales = _entry_scales(problem.space)
     low, high = scales.low, scales.high
@@ -108,7 +114,9 @@ def estimates_table(
     free = np.where(scales.is_elementwise, from_point, unconstrain(values, low, high))
     free_errors = errors / _constrain_slope(values, low, high)
     sides = np.array([[-Z95], [Z95]])
-    interval = free + sides * np.minimum(free_errors, 300)
+    # On a log scale a larger error would overflow. With no bounds it is in the value's own unit.
+    largest = np.where(np.isfinite(low) | np.isfinite(high), 300, np.inf)
+    interval = free + sides * np.minimum(free_errors, largest)
     typical = scales.centre + sides * scales.width
     ends = np.asarray(_constrain(np.vstack([interval, typical]), tuple(low), tuple(high)))
     low_95, high_95, typical_low, typical_high = ends
@@ -125,7 +133,7 @@ def estimates_table(
         "identified": free_errors / scales.width < LOOSE,
         "at_bound": np.where(at_low, low, np.where(at_high, high, np.nan)),
     }
-    return pd.DataFrame(table), covariance / np.outer(errors, errors)
+    return pd.DataFrame(table), covariance / np.outer(deviations, deviations)
 
 
 def identifiability_doubts(

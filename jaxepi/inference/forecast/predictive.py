@@ -31,7 +31,7 @@ from jaxepi.core.types import Scalar, Values
 from jaxepi.inference.algorithms.objective import Point
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import ObservedSeries, align_series
-from jaxepi.inference.likelihood.specification import match_series, with_horizon
+from jaxepi.inference.likelihood.specification import recorded_series, with_horizon
 from jaxepi.inference.mcmc.draws import CountryDraws
 from jaxepi.inference.model_error.departures import (
     NO_CHANGE,
@@ -96,7 +96,7 @@ class PredictiveSimulator:
         self._figures, self.columns = scan.available_columns(self.model)
 
         own_match = {name: match[name] for name in draws.series}
-        matched = match_series(case, own_match, self.columns) if own_match else []
+        matched = recorded_series(case, own_match, self.columns) if own_match else []
         self.series = tuple(align_series(one, self.model) for one in matched)
         self._followed = [one.until(horizon) for one in followed]
         unmatched = (one.series for one in self._followed if one.series.name not in own_match)
@@ -163,7 +163,7 @@ class PredictiveSimulator:
         expected = expected if error is None else expected * error.factor
         random = np.random.default_rng((self._seed, 2, position))
         time = self._autocorrelation_times.get(series.name, 1.0)
-        fitted = series.family.draw(random, expected.T, np.asarray(runs.noises[position]), time).T
+        fitted = series.draw_reports(random, expected, np.asarray(runs.noises[position]), time)
         if error is None or not series.is_count:
             return fitted
         seed = (self._seed, 4, position)

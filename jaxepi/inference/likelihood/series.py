@@ -4,6 +4,7 @@ A model's output is delayed, scaled by the reporting fraction and the weekday ef
 each report's period, smoothed and transformed. The data get the last two steps too.
 """
 
+import dataclasses
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -16,6 +17,7 @@ import pandas as pd
 from jaxtyping import Array, Bool, Float, Int
 
 from jaxepi.core.errors import InputError
+from jaxepi.core.hooks import Remarks
 from jaxepi.core.model import Model
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.types import Scalar
@@ -28,8 +30,10 @@ from jaxepi.inference.likelihood.families import (
     CountFamily,
     Family,
     NormalFamily,
+    ar1_coefficient,
 )
 from jaxepi.inference.likelihood.observation import Observation
+from jaxepi.inference.likelihood.periods import ReportingPeriods
 
 WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 LONGEST_FREE_DELAY = 35
@@ -45,6 +49,7 @@ class MatchedSeries(NamedTuple):
     is_count: bool
     periods: pd.DataFrame
     """See `report_periods`."""
+    remarks: Remarks = Remarks()
 
 
 class ObservationParameter(NamedTuple):
@@ -114,6 +119,17 @@ class ObservedSeries(eqx.Module):
             own["weekday"] = ObservationParameter(shares, np.full(WEEK, 1 / WEEK))
         return {f"{self.name}.{name}": entry for name, entry in own.items()}
 
+    def from_day(self, day: int) -> "ObservedSeries":
+        """This series without the reports that cover any day before `day`."""
+        covered_early = np.flatnonzero(self.covered[:day])
+        if not len(covered_early):
+            return self
+        ends = np.flatnonzero(self.length)
+        kept = np.arange(len(self.length)) > ends[np.searchsorted(ends, covered_early[-1])]
+        return dataclasses.replace(
+            self, value=self.value * kept, length=self.length * kept, covered=self.covered * kept
+        )
+
     def expected_reports(
         self, output: Float[Array, "day"], values: Mapping[str, Array], *, weekday: bool = True
     ) -> Float[Array, "day"]:
@@ -143,6 +159,27 @@ class ObservedSeries(eqx.Module):
         costs = self.family.cost(self.scaled_data(), mean, jnp.maximum(self.length, 1.0), noise)
         cost = jnp.multiply(self.weight, jnp.sum(costs, where=self.length > 0))
         return SeriesLikelihood(cost=cost, mean=mean, log_noise=jnp.log(noise))
+
+    def draw_reports(
+        self,
+        random: np.random.Generator,
+        expected: Float[np.ndarray, "draw day"],
+        noise: Float[np.ndarray, "draw"],
+        autocorrelation_time: float,
+    ) -> Float[np.ndarray, "draw day"]:
+        """What would be reported, with noise drawn as it was fitted: report by report.
+
+        `autocorrelation_time` is in reports, and so not in days if they are weekly.
+        """
+        if not self.is_count:
+            gaps = np.diff(np.flatnonzero(self.length))
+            if len(gaps) and (spacing := float(np.median(gaps))) > 1:
+                by_day = ar1_coefficient(autocorrelation_time) ** (1 / spacing)
+                autocorrelation_time = (1 + by_day) / (1 - by_day)
+            return self.family.draw(random, expected.T, noise, autocorrelation_time).T
+        periods, days = ReportingPeriods.of_reports(self.length, self.covered), len(self.length)
+        rate = np.pad(expected.T, [(0, len(periods.of_day) - days), (0, 0)], mode="edge")
+        return self.family.draw(random, rate, noise, autocorrelation_time, periods)[:days].T
 
     def scaled_data(self) -> Float[Array, "day"]:
         """The data on the scale of the comparison."""

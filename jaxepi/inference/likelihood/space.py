@@ -31,6 +31,7 @@ if TYPE_CHECKING:
 Z95 = 1.959964  # the standard normal's 97.5% quantile
 INSET = 0.025  # a typical range that touches a bound is taken to end this share inside it
 KNOT_DAYS = 7
+DRIFT_PRIOR_SPREAD = 1.0  # the standard deviation of the log of a step size that is estimated
 
 FreeValues: TypeAlias = dict[str, Array | Daily]
 """Free parameters by name; a `Daily` path for one that drifts."""
@@ -45,38 +46,50 @@ class FreeParameter(eqx.Module):
     bounds: tuple[float, float] = eqx.field(static=True)
     constraint: Constraint | None = eqx.field(static=True)
     drift: float = eqx.field(static=True)
-    """The standard deviation of a week's step of its random walk, or 0 if it is constant."""
+    """The standard deviation of a week's step of its random walk, or 0 if it is constant.
+    If that is estimated, this is the median of its prior."""
     centre: Float[np.ndarray, "*entry"]
     width: Float[np.ndarray, "*entry"]
     start: Float[np.ndarray, "*entry"]
     """The coordinates of its present value."""
     prior: "Distribution | None"
     """None for the default."""
+    walk_range: tuple[float, float] | None = eqx.field(static=True, default=None)
+    """The range of the path, if a prior keeps day 0 within narrower `bounds`."""
+    walk_unit: Float[np.ndarray, "*entry"] | None = None
+    """With a `walk_range`: what a step of size 1 is on the unconstrained scale of that range."""
+    estimated_drift: Float[np.ndarray, "3"] | None = None
+    """The median of a step size that was not given, and the ends of its 95% interval."""
 
     @property
     def shape(self) -> tuple[int, ...]:
         return np.shape(self.centre)
 
     @property
+    def step_size(self) -> Float[np.ndarray, ""] | float:
+        return self.drift if self.estimated_drift is None else self.estimated_drift[0]
+
+    @property
     def step_unit(self) -> Float[np.ndarray, "*entry"] | float:
-        """What divides `drift` to give coordinates. Drift is on the log or logit scale or, for a
+        """What divides a step to give coordinates. Drift is on the log or logit scale or, for a
         parameter with no bounds, in standard deviations of its prior."""
         return self.width if any(map(math.isfinite, self.bounds)) else 1.0
 
     def value(self, level: Float[Numeric, "..."]) -> Float[Array, "..."]:
         """The parameter at its coordinates."""
-        value = self._elementwise(level)
-        if self.constraint == "shares":
-            return value / value.sum(-1, keepdims=True)
-        return jnp.sort(value, -1) if self.constraint == "ordered" else value
+        return self._with_constraint(self._elementwise(level))
 
     def path(
         self, level: Float[Numeric, "*entry"], steps: Float[Numeric, "week *entry"], days: int
     ) -> Daily:
         """A random walk from `level`, with straight lines between its weekly knots."""
-        weekly = self.drift * steps / self.step_unit
-        daily = jnp.repeat(weekly / KNOT_DAYS, KNOT_DAYS, axis=0)[:days]
-        return Daily(self.value(level + jnp.cumsum(daily, axis=0) - daily))
+        daily = jnp.repeat(self.step_size * steps / KNOT_DAYS, KNOT_DAYS, axis=0)[:days]
+        walked = jnp.cumsum(daily, axis=0) - daily
+        if self.walk_range is None or self.walk_unit is None:
+            return Daily(self.value(level + walked / self.step_unit))
+        first = on_real_line(self._elementwise(level), self.walk_range)
+        path = constrain(first + self.walk_unit * walked, *self.walk_range)
+        return Daily(self._with_constraint(path))
 
     def prior_cost(self, level: Float[Numeric, "*entry"]) -> Scalar:
         """Minus the log prior density of the coordinates, but for a constant.
@@ -90,6 +103,11 @@ class FreeParameter(eqx.Module):
 
     def _elementwise(self, level: Numeric) -> Array:
         return constrain(self.centre + self.width * level, *self.bounds)
+
+    def _with_constraint(self, value: Array) -> Array:
+        if self.constraint == "shares":
+            return value / value.sum(-1, keepdims=True)
+        return jnp.sort(value, -1) if self.constraint == "ordered" else value
 
 
 class ParameterBlock(NamedTuple):
@@ -116,6 +134,10 @@ class ParameterSpace(eqx.Module):
     def drifting_entries(self) -> list[str]:
         """Those that take a step each week."""
         return [entry for one in self.parameters if one.drift for entry in one.entries]
+
+    @property
+    def estimates_step_sizes(self) -> bool:
+        return any(one.estimated_drift is not None for one in self.parameters)
 
     @property
     def size(self) -> int:
@@ -190,6 +212,16 @@ class ParameterSpace(eqx.Module):
         return space
 
 
+def on_real_line(value: Float[Numeric, "..."], ends: tuple[float, float]) -> Float[Array, "..."]:
+    """The inverse of `constrain`, for traced values too. It is not finite on or past an end."""
+    low, high = ends
+    if not (math.isfinite(low) or math.isfinite(high)):
+        return jnp.asarray(value)
+    from_low = jnp.log(value - low) if math.isfinite(low) else 0.0
+    from_high = jnp.log(high - value) if math.isfinite(high) else 0.0
+    return jnp.subtract(from_low, from_high)
+
+
 def weeks_in(days: int) -> int:
     """The steps that a random walk takes in so many days."""
     return math.ceil(days / KNOT_DAYS)
@@ -202,6 +234,7 @@ def make_free_parameter(
     labels: Sequence[Sequence[str]],
     *,
     drift: float = 0.0,
+    estimate_drift: bool = False,
     prior: "Distribution | None" = None,
     centred: bool = False,
 ) -> FreeParameter:
@@ -213,10 +246,15 @@ def make_free_parameter(
     if not bounds[0] < bounds[1]:
         raise InputError(f"{name} can only be {bounds[0]:g}, so it cannot be free.")
     given = None if value is None else np.broadcast_to(np.asarray(value, float), shape)
+    whole_range, walk_range, walk_unit = (float(bounds[0]), float(bounds[1])), None, None
     if prior is None:
         typical = declared.plausible(np.zeros(shape) if given is None else given)
     else:
         bounds, typical = prior_support(name, prior, bounds, shape)
+    if drift and tuple(bounds) != whole_range:  # the prior is of day 0 alone
+        walk_range, prior_deviation = whole_range, (typical[1] - typical[0]) / (2 * Z95)
+        has_end = any(map(math.isfinite, whole_range))
+        walk_unit = np.ones(shape) if has_end else np.asarray(prior_deviation)
 
     # From here on, all is on the unconstrained scale.
     low, high = (unconstrain(end, *bounds) for end in _inset(typical, bounds))
@@ -229,9 +267,10 @@ def make_free_parameter(
     elif prior is None:
         low, high = np.minimum(low, present), np.maximum(high, present)
         centre = (low + high) / 2
-    width = np.maximum(high - low, 1e-9) / (2 * Z95)
+    width = np.where(high > low, high - low, 1e-9 * np.where(centre, abs(centre), 1.0)) / (2 * Z95)
 
     entries = [f"{name}[{','.join(at)}]" if at else name for at in itertools.product(*labels)]
+    prior_of_drift = drift * np.exp(DRIFT_PRIOR_SPREAD * np.array([0, -Z95, Z95]))
     return FreeParameter(
         name=name,
         entries=tuple(entries),
@@ -242,6 +281,9 @@ def make_free_parameter(
         width=np.asarray(width),
         start=np.asarray((present - centre) / width),
         prior=prior,
+        walk_range=walk_range,
+        walk_unit=walk_unit,
+        estimated_drift=prior_of_drift if estimate_drift else None,
     )
 
 

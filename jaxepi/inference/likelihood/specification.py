@@ -16,10 +16,11 @@ from jaxepi.core.daily import Daily, pad_paths
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.model import Model
-from jaxepi.core.outputs import Columns, Output
+from jaxepi.core.outputs import Columns
 from jaxepi.core.parameters import Parameter
 from jaxepi.core.records import Record, jsonable, read_json
-from jaxepi.data.vocabulary import COUNT_SERIES, snake_case
+from jaxepi.data.vocabulary import snake_case
+from jaxepi.inference.likelihood.comparison import compare_series, declared_as_count
 from jaxepi.inference.likelihood.observation import Match, Observation, resolve_observations
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.series import (
@@ -27,7 +28,6 @@ from jaxepi.inference.likelihood.series import (
     MatchedSeries,
     ObservationParameter,
     align_series,
-    report_periods,
 )
 from jaxepi.inference.likelihood.space import (
     FreeParameter,
@@ -48,7 +48,7 @@ LEAST_SHARE_IN_GROUPS = 0.95
 Free: TypeAlias = str | Sequence[str]
 """Names of parameters, or of entries such as `fatality[old]`."""
 Drift: TypeAlias = Free | Mapping[str, float | None]
-"""Parameters that follow a random walk, each perhaps with the size of a week's step."""
+"""Parameters that follow a random walk, each with the size of a week's step if that is known."""
 
 
 class NoDataError(InputError):
@@ -79,7 +79,7 @@ class EstimationSpec:
         )
 
     def drift_sizes(self) -> dict[str, float]:
-        """The size of a week's step, for each parameter that drifts."""
+        """The size of a week's step, for each parameter that drifts; the usual one if not given."""
         given = self.drift if isinstance(self.drift, Mapping) else dict.fromkeys(_names(self.drift))
         declared = Parameter(USUAL_DRIFT, range=(1e-9, 10))
         sizes = {}
@@ -87,6 +87,12 @@ class EstimationSpec:
             checked = declared.accept(f"--drift {name}", USUAL_DRIFT if size is None else size, ())
             sizes[name] = float(checked)
         return sizes
+
+    def unsized_drifts(self) -> list[str]:
+        """The parameters whose step size is left to the data."""
+        if isinstance(self.drift, Mapping):
+            return [name for name, size in self.drift.items() if size is None]
+        return _names(self.drift)
 
     def free_names(self, model: Model) -> list[str]:
         """The free parameters. Those with a drift or a prior of the user's are among them."""
@@ -97,7 +103,8 @@ class EstimationSpec:
         """With the defaults that `problem` filled in, as `run.json` records it."""
         match = {series.name: series.observation for series in problem.series}
         free = self.free_names(problem.model)
-        record: Record = jsonable({"free": free, "match": match, "drift": self.drift_sizes()})
+        drift = {**self.drift_sizes(), **dict.fromkeys(self.unsized_drifts())}
+        record: Record = jsonable({"free": free, "match": match, "drift": drift})
         return record
 
 
@@ -129,8 +136,11 @@ def build_problems(
     problems = []
     for case, matched in found:
         problem = build_problem(case.baseline, matched, spec, days, prior_strength)
+        notes = [note for one in matched for note in one.remarks.notes]
+        doubts = [doubt for one in matched for doubt in one.remarks.warnings]
+        doubts += unallocated_doubts(case, matched)
         case = dataclasses.replace(
-            case, warnings=(*case.warnings, *unallocated_doubts(case, matched))
+            case, notes=(*case.notes, *notes), warnings=(*case.warnings, *doubts)
         )
         problems.append(CaseProblem(with_remarks(case, spec), problem))
     return problems, unusable
@@ -169,25 +179,41 @@ def match_series(
     """The case's series to match. Of the model's default ones, those that the data have."""
     observed = pd.DataFrame() if case.observed is None else case.observed
     wanted = _wanted_series(case.baseline, observed, match)
-    found, missing = [], []
+    found, missing, reasons = [], [], []
     for name, observation in wanted.items():
         if observation.output is None and name not in columns:
             observation = dataclasses.replace(observation, output=_spelt_as(name, columns))
         output = columns.describe(observation.output or name)
-        is_count = output.count or (output == Output() and name in COUNT_SERIES)
         series = observed.get(_spelt_as(name, observed.columns))
-        periods = () if series is None else report_periods(series, case.baseline, is_count)
-        if len(periods):
-            completed = observation.completed(name, is_count)
-            found.append(MatchedSeries(name, completed, is_count, periods))
+        if series is None:
+            missing.append(name)
+            continue
+        matched = compare_series(name, observation, output, series, case.baseline)
+        if len(matched.periods):
+            found.append(matched)
         else:
             missing.append(name)
+            reasons += matched.remarks.notes
     if not found or (missing and match is not None):
         raise NoDataError(
             f"The data have no {' or '.join(missing)} within the model's days "
             f"(their series: {', '.join(map(str, observed.columns)) or 'none'}). "
-            "Check --data, --match and the dates."
+            + " ".join([*reasons, "Check --data, --match and the dates."])
         )
+    return found
+
+
+def recorded_series(case: Case, match: Record, columns: Columns[np.ndarray]) -> list[MatchedSeries]:
+    """The series of a stored result, read as they were when it was fitted."""
+    if all("count" in settings for settings in match.values()):
+        return match_series(case, match, columns)
+    # Records with no `count` took the model's word for it, and kept every report.
+    found = []
+    for name, settings in match.items():
+        count = declared_as_count(name, columns.describe(settings["output"]))
+        [one] = match_series(case, {name: settings | {"count": count, "delay": 0}}, columns)
+        observation = dataclasses.replace(one.observation, delay=settings["delay"])
+        found.append(one._replace(observation=observation))
     return found
 
 
@@ -295,7 +321,14 @@ def _free_parameter(
         declared = dataclasses.replace(declared, range=narrower)
     labels = [model.labels()[axis] for axis in declared.axes]
     return make_free_parameter(
-        name, declared, value, labels, drift=drift, prior=prior, centred=centred
+        name,
+        declared,
+        value,
+        labels,
+        drift=drift,
+        estimate_drift=name in spec.unsized_drifts(),
+        prior=prior,
+        centred=centred,
     )
 
 
