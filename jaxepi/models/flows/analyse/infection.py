@@ -7,11 +7,12 @@ whom it moves go on to become, shed or infect that something, without first bein
 import dataclasses
 from collections.abc import Iterable
 
-from jaxepi.models.flows.algebra import numerators
+from jaxepi.models.flows.algebra import factors, numerators
 from jaxepi.models.flows.analyse import graph
 from jaxepi.models.flows.analyse.graph import Edges, reachable
 from jaxepi.models.flows.analyse.probe import Probe
 from jaxepi.models.flows.blueprint import Blueprint, Flow
+from jaxepi.models.flows.expression import Node, number_node
 
 SAY_WHICH = "Say which with `infection: true` or `infection: false`."
 
@@ -89,7 +90,8 @@ class _Course:
         return self.after(infections) & leading | {*infectious, *stated}
 
     def _roots(self) -> set[str]:
-        """In each population, the largest compartment at risk that no driven flow enters."""
+        """In each population, the largest compartment at risk. If driven flows fill that one, as
+        they do the latent or the wary, then the largest of those where they begin."""
         entered = {flow.end for flow in self.driven}
         spreading = {name for flow in self.driven for name in flow.drivers}
         sources = {flow.start for flow in self.driven} - set(_stated(self.plan, "infected", True))
@@ -98,8 +100,13 @@ class _Course:
             is_sick = name in entered and name in spreading
             return not is_sick, self.probe.size([name]), name not in entered, name
 
-        each = {self.populations[name] for name in sources}
-        return {max(sources.intersection(members), key=rank) for members in each}
+        def root(members: tuple[str, ...]) -> str:
+            largest = max(sources.intersection(members), key=rank)
+            behind = reachable([largest], graph.backwards(graph.edges(self.driven)))
+            origins = [name for name in behind & sources - entered if self.probe.size([name])]
+            return max(origins or [largest], key=rank)
+
+        return set(map(root, {self.populations[name] for name in sources}))
 
     def _is_import(self, flow: Flow) -> bool:
         """Whether a flow is the root's infection from outside, and no stage of illness."""
@@ -107,9 +114,16 @@ class _Course:
         def is_beside_infection(one: Flow) -> bool:
             return any((f.start, f.end) == (one.start, one.end) for f in self.driven)
 
+        def is_like(other: Flow) -> bool:
+            """The root's is the full one; or, if the root is protected, a part of this one."""
+            own, roots = self.probe.spontaneous(flow), self.probe.spontaneous(other)
+            if own <= roots * (1 + 1e-9):
+                return set(other.rate.names()) <= {*flow.rate.names(), other.start}
+            named = set(flow.rate.names()) - {flow.start}
+            return roots > 0 and flow.end == other.end and set() < named < set(other.rate.names())
+
         return is_beside_infection(flow) and any(
-            set(other.rate.names()) <= {*flow.rate.names(), other.start}
-            and self.probe.spontaneous(flow) <= self.probe.spontaneous(other) * (1 + 1e-9)
+            is_like(other)
             for other in self.plan.flows
             if other.start in self.roots and is_beside_infection(other)
         )
@@ -148,9 +162,12 @@ def _infects_again(plan: Blueprint, course: _Course, flow: Flow, infections: lis
     if flow in infections or not course.after([flow]):
         return False
     every = {name for other in infections for name in other.drivers}
-    own = {c for other in infections if flow.start in course.after([other]) for c in other.drivers}
+    firsts = [other for other in infections if flow.start in course.after([other])]
+    # With vectors, the people who spread a strain are not those who drive its infections.
+    own = {name for other in firsts for name in other.drivers} | course.after(firsts)
     other_strain = set(flow.drivers) <= every and not set(flow.drivers) <= own
-    return other_strain or shares_force(plan, flow, infections)
+    spreads = flow.end in course.subsystem(infections)
+    return other_strain or (spreads and shares_force(plan, flow, infections))
 
 
 def _dead_ends(
@@ -165,6 +182,15 @@ def _dead_ends(
     def returns(flow: Flow) -> bool:
         return (flow.end, flow.start) in course.progress or flow.end in course.uninfected
 
+    def is_plain(flow: Flow) -> bool:
+        """As with traced contacts. The infected among them join the other cases in the end, and
+        the rest go straight back, which no case does."""
+        if not returns(flow):
+            return flow.end not in recovery and bool(course.after([flow]) & recovery)
+        branches = {f.end for f in (*infections, *flows) if f.start == flow.start and f != flow}
+        spreading = course.infectious(infections)
+        return len(branches) > 1 and all((c, flow.start) not in course.progress for c in spreading)
+
     found = []
     for flow in flows:
         if flow.start not in infected_already:  # a host that passes nothing on
@@ -174,6 +200,8 @@ def _dead_ends(
             continue
         elif shares_force(plan, flow, infections):
             found += [flow] * (not returns(flow))
+            if is_plain(flow) and _splits_contacts(flow, infections):
+                continue
             verdict = "is not counted as one" if returns(flow) else "is counted as one too"
             plan.doubt(
                 flow.place,
@@ -189,7 +217,21 @@ def _dead_ends(
     return found
 
 
+def _splits_contacts(flow: Flow, infections: list[Flow]) -> bool:
+    """Whether it has a factor x where an infection of the same people has 1 − x, or the reverse."""
+
+    def parts(one: Flow) -> set[Node]:
+        return {node for operator, node in factors(one.rate) if operator == "*"}
+
+    def complements(nodes: set[Node]) -> set[Node]:
+        return {Node("-", (number_node(1), node)) for node in nodes}
+
+    own, others = parts(flow), (parts(f) for f in infections if f.start == flow.start)
+    return any(own & complements(other) or other & complements(own) for other in others)
+
+
 def _doubt_mixed_flows(plan: Blueprint, probe: Probe, found: list[Flow], sick: set[str]) -> None:
+    arrivals = [plan.flows[i] for transfer in plan.transfers for i in transfer.entries]
     for flow in plan.flows:
         if flow in found and flow.start in sick and probe.spontaneous(flow) > 0:
             if not any(probe.spontaneous(f) > 0 for f in found if f.start not in sick):
@@ -198,7 +240,9 @@ def _doubt_mixed_flows(plan: Blueprint, probe: Probe, found: list[Flow], sick: s
                     f"{flow.name} is part infection and part progress of the disease, and all of "
                     "it is counted in `infections`. Write it as two flows.",
                 )
-        elif flow.infection is None and not flow.source and flow.end in sick:
+        elif (
+            flow.infection is None and not flow.source and flow.end in sick and flow not in arrivals
+        ):
             people = graph.populations(plan)[flow.end]
             if len(people) > 1 and flow.drivers and set(flow.drivers) <= sick & set(people):
                 plan.doubt(

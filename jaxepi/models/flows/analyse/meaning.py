@@ -4,7 +4,7 @@ from jaxepi.models.flows.analyse import groups, mixing, populations
 from jaxepi.models.flows.analyse.disease_free import find_homes
 from jaxepi.models.flows.analyse.infection import mark_infections
 from jaxepi.models.flows.analyse.probe import Probe
-from jaxepi.models.flows.analyse.transfers import find_transfers
+from jaxepi.models.flows.analyse.transfers import doubt_split_flows, find_transfers
 from jaxepi.models.flows.blueprint import R0, Blueprint
 from jaxepi.models.flows.expression import Node
 
@@ -14,8 +14,9 @@ def interpret(plan: Blueprint, probe: Probe) -> dict[Node, str]:
     mixed, as they were written."""
     populations.mark_stated_vectors(plan)
     groups.share_totals(plan, probe)
-    mark_infections(plan, probe)
     find_transfers(plan, probe)
+    mark_infections(plan, probe)
+    doubt_split_flows(plan)
     populations.mark_vectors_and_environment(plan, probe)
     find_homes(plan, probe)
     mixed = mixing.write_out_transmission(plan, probe)

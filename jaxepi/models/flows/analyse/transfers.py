@@ -4,10 +4,11 @@ Travel by a matrix takes that form. A stochastic run must then move the same peo
 """
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from jaxepi.models.flows.analyse import graph
 from jaxepi.models.flows.analyse.probe import Probe
 from jaxepi.models.flows.blueprint import Blueprint, Flow, Transfer
 from jaxepi.models.flows.evaluate import Scope, flow_amount
@@ -29,6 +30,7 @@ def find_transfers(plan: Blueprint, probe: Probe) -> None:
         arriving = _total(scope, entries)
         exits = min(options, key=lambda option: abs(_total(scope, option) - arriving))
         is_balanced = arriving > 0 and abs(_total(scope, exits) - arriving) <= BALANCED * arriving
+        is_balanced = is_balanced and not _are_births(scope, exits, entries)
         travel = [i for i in entries if _is_travel(plan.flows[i])]
         if is_balanced or (
             len(entries) == len(travel) and plan.flows[exits[0]].start == plan.flows[travel[0]].end
@@ -36,7 +38,6 @@ def find_transfers(plan: Blueprint, probe: Probe) -> None:
             found.append(Transfer(exits, entries))
             taken |= {*exits, *entries}
     plan.transfers = tuple(found)
-    _doubt_split_infections(plan)
 
 
 def imbalances(scope: Scope) -> Iterator[str]:
@@ -56,6 +57,22 @@ def imbalances(scope: Scope) -> Iterator[str]:
 
 def _total(scope: Scope, positions: tuple[int, ...]) -> float:
     return float(sum(np.sum(flow_amount(scope, scope.plan.flows[i])) for i in positions))
+
+
+def _are_births(scope: Scope, exits: tuple[int, ...], entries: tuple[int, ...]) -> bool:
+    """As `mu * R` babies with their mothers' immunity, where everyone dies at the rate `mu`."""
+    plan = scope.plan
+    source, target = plan.flows[exits[0]].start, plan.flows[entries[0]].end
+    joined = graph.populations(plan)
+    members = {*joined[source], *joined[target]} & set(plan.living)
+
+    def leaving(name: str, positions: Iterable[int]) -> float:
+        gone = tuple(i for i in positions if not plan.flows[i].target)
+        return _total(scope, gone) / float(np.sum(scope.names[name]))
+
+    rate = (1 - BALANCED) * leaving(source, exits)
+    is_common = all(leaving(name, plan.exits(name)) >= rate for name in members)
+    return source != target and len(members) > 2 and is_common
 
 
 def _is_travel(flow: Flow) -> bool:
@@ -86,10 +103,12 @@ def _exits(plan: Blueprint, entries: tuple[int, ...]) -> Iterator[tuple[int, ...
             yield from [tuple(out)] * bool(out)
 
 
-def _doubt_split_infections(plan: Blueprint) -> None:
+def doubt_split_flows(plan: Blueprint) -> None:
+    """Unless they only bring susceptibles, as when the dead are replaced."""
+    at_risk = {flow.start for flow in plan.infections} - set(plan.infected)
     for transfer in plan.transfers:
         out, into = plan.flows[transfer.exits[0]], plan.flows[transfer.entries[0]]
-        if out.start != into.end:
+        if out.start != into.end and into.end not in at_risk:
             plan.doubt(
                 into.place,
                 f"{out.name} and {into.name} carry the same people, but as two flows they count "
