@@ -102,9 +102,16 @@ class _Ranking:
         said = {c: self.plan.compartments[c].stated.get("susceptible") for c in self.at_risk}
         allowed = [name for name in self.at_risk if said[name] is not False] or self.at_risk
         lesser = set()
-        for one, other in itertools.permutations(allowed, 2):
-            if not said[other] and other not in lesser and self._outranks(one, other):
+        for other in (name for name in allowed if not said[name]):
+            rivals = sorted(set(allowed) - {other}, key=self.rank.__getitem__, reverse=True)
+            verdicts = [self._outranks(one, other) for one in rivals]
+            # One clear verdict settles it, whatever the comparison with a third says.
+            doubts = [doubt for is_lesser, doubt in verdicts if is_lesser]
+            if doubts:
                 lesser.add(other)
+            doubts = doubts or [doubt for _, doubt in verdicts if doubt]
+            if doubts and all(doubts):
+                _doubt(self.plan, self.probe, other, doubts[0])
         return [c for c in allowed if c not in lesser] or [max(allowed, key=self.rank.__getitem__)]
 
     def _rank(self, name: str) -> _Rank:
@@ -119,31 +126,30 @@ class _Ranking:
             name=name,
         )
 
-    def _outranks(self, one: str, other: str) -> bool:
-        """Whether `other` is a protected or a later state of `one`."""
+    def _outranks(self, one: str, other: str) -> tuple[bool, str]:
+        """Whether `other` is a protected or a later state of `one`; and, if that is in doubt,
+        what R0 does with its people."""
         if self._are_twins(one, other) or self._is_later(one, than=other):
-            return False
+            return False, ""
         if self._is_later(other, than=one):
-            return True
+            return True, ""
         first, second = self.rank[one], self.rank[other]
         if first < second:
-            return False
+            return False, ""
         is_weaker, is_reduced = second.force < first.force, self._names(one) <= self._names(other)
         if other in self.healthy[one] or one in self.healthy[other]:
-            if second.size and is_weaker and second.unvaccinated and not is_reduced:
-                _doubt(self.plan, self.probe, other, f"takes them as if they were in {one}")
-            return True
+            is_unsure = bool(second.size) and is_weaker and second.unvaccinated and not is_reduced
+            return True, f"takes them as if they were in {one}" * is_unsure
         if not is_weaker:
-            return False
+            return False, ""
         follows = other in self.ever[one] and not second.born_into
         sources = {flow.start for flow in self.plan.flows if flow.end == other}
-        if follows and sources <= set(self.plan.infected):
-            return True
+        if follows and sources <= reachable(self.plan.infected, self.moves, self.at_risk):
+            return True, ""
         if is_reduced and (not second.size or self._has_efficacy(other, one)):
-            return True
-        if second.size and (follows or self._entries(one) == self._entries(other)):
-            _doubt(self.plan, self.probe, other, "keeps them there, as a group at lower risk")
-        return False
+            return True, ""
+        is_unsure = bool(second.size) and (follows or self._entries(one) == self._entries(other))
+        return False, "keeps them there, as a group at lower risk" * is_unsure
 
     def _is_later(self, name: str, *, than: str) -> bool:
         """Whether it takes an infection to get there, as with immunity to a first strain. Then
@@ -158,10 +164,21 @@ class _Ranking:
         """Whether the infected move between them as the susceptible do, by ageing or travel."""
         if self._entries(one) & self._entries(other):
             return False
+
+        def is_followed(start: str, end: str) -> bool:
+            pairs = itertools.product(self._entries(start), self._entries(end))
+            return not set(pairs).isdisjoint(self.moves)
+
+        def is_vaccination(start: str, end: str) -> bool:
+            """Doses may reach the infected too, but then only ever take them one way."""
+            protects = self._names(start) <= self._names(end) and self._has_efficacy(end, start)
+            is_dose = (start, end) in graph.doses(self.plan)
+            return is_dose or (protects and not is_followed(end, start))
+
         return any(
             (start, end) in self.moves
-            and (start, end) not in graph.doses(self.plan)
-            and set(itertools.product(self._entries(start), self._entries(end))) & set(self.moves)
+            and is_followed(start, end)
+            and not is_vaccination(start, end)
             for start, end in ((one, other), (other, one))
         )
 
@@ -170,7 +187,7 @@ class _Ranking:
 
     def _names(self, name: str) -> set[str]:
         named = {found for flow in self.flows[name] for found in flow.rate.names()}
-        return named - {name}
+        return named - set(self.at_risk)
 
     def _has_efficacy(self, name: str, beside: str) -> bool:
         """Whether its force has a factor 1 − x that the other's lacks."""
