@@ -122,7 +122,11 @@ def doubt_groups(plan: Blueprint, probe: Probe, mixed: dict[Node, str]) -> None:
     """Expressions that would give other numbers if the same people were not split into groups."""
     for flow in plan.flows if plan.strata else ():
         found = [*_births_of_one_group(plan, probe, flow), *_dependent(plan, probe, flow)]
-        found += _overlapping_sums(plan, flow.rate) if not flow.infection else []
+        found += (
+            _spread_by_one_group(plan, flow)
+            if flow.infection
+            else _overlapping_sums(plan, flow.rate)
+        )
         if found:
             plan.doubt(flow.place, found[0])
     for name, node in plan.outputs.items() if plan.strata else ():
@@ -151,6 +155,23 @@ def _births_of_one_group(plan: Blueprint, probe: Probe, flow: Flow) -> Iterator[
                 f"In {flow.name}, {names[0]} means the {label} group alone, which gives "
                 f"{np.sum(amount * plan.mask(label)):,.4g} a day; all groups would give "
                 f"{np.sum(amount):,.4g}. Write sum({names[0]}) for the total, or "
+                f"{names[0]}[{label}] to keep this."
+            )
+
+
+def _spread_by_one_group(plan: Blueprint, flow: Flow) -> Iterator[str]:
+    """As in S → I[early] at `beta * I / N`, where the later stages then infect nobody."""
+    at_risk = plan.compartments[flow.start].axes if flow.source else tuple(plan.strata)
+    for label in flow.target.labels if flow.target else ():
+        axis = plan.axis_of(label)
+        names = [c for c in _bare_people(plan, flow.rate, axis) if c in flow.drivers]
+        is_only_way_in = all(
+            f.target and label in f.target.labels for f in plan.infections if f.end == flow.end
+        )
+        if names and is_only_way_in and axis not in at_risk:
+            yield (
+                f"In {flow.name}, {names[0]} means the {label} group alone, so its other groups "
+                f"infect nobody. Write sum({names[0]}, {axis}) for them all, or "
                 f"{names[0]}[{label}] to keep this."
             )
 
