@@ -11,6 +11,7 @@ Operands: TypeAlias = list[tuple[str, Node]]
 """The terms of a sum or the factors of a product, each after its operator."""
 
 LINEAR = ("sum", "mix", "pick", "negative", "cumulative")  # in their first argument
+HELD = "held"  # the kind of a node whose value is looked up, and so has no derivative
 _BINDING = {"+": 1, "-": 1, "*": 2, "/": 2, "negative": 3, "^": 4}
 
 
@@ -90,6 +91,36 @@ def order(node: Node, small: Collection[str], exponent: Callable[[Node], float])
 
 def vanishes(node: Node, small: Collection[str]) -> bool:
     return order(node, small, lambda _: 1.0) > 0
+
+
+def magnitude(node: Node) -> Node:
+    """The size of an expression if nothing in it cancelled, which sets its rounding error."""
+    if node.kind in ("+", "-", "*"):
+        return Node(node.kind.replace("-", "+"), tuple(map(magnitude, node.args)))
+    if node.kind in LINEAR and node.kind != "negative":
+        return Node(node.kind, (magnitude(node.args[0]), *node.args[1:]), node.value)
+    if node.kind == "/":
+        return Node("/", (magnitude(node.args[0]), Node("abs", node.args[1:])))
+    return Node("abs", (node,))
+
+
+def with_held_factors(node: Node, small: Collection[str]) -> Node:
+    """In each product that vanishes with `small`, the factors that do not make it so are `HELD`."""
+    if node.kind in ("+", "-"):
+        return node.with_args(lambda term: with_held_factors(term, small))
+    if node.kind in LINEAR:
+        return Node(node.kind, (with_held_factors(node.args[0], small), *node.args[1:]), node.value)
+    if node.kind not in ("*", "/"):
+        return node
+    parts = [(sign, x, sign == "*" and vanishes(x, small)) for sign, x in factors(node)]
+    if sum(is_small for *_, is_small in parts) != 1:
+        return node
+    return joined(
+        [
+            (sign, with_held_factors(x, small) if is_small else Node(HELD, (x,)))
+            for sign, x, is_small in parts
+        ]
+    )
 
 
 def as_text(node: Node) -> str:

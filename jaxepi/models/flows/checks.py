@@ -1,6 +1,7 @@
 """What is checked, in NumPy, before a declared model is compiled."""
 
 import contextlib
+import dataclasses
 import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -10,6 +11,7 @@ import numpy as np
 
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError
+from jaxepi.models.flows.algebra import magnitude
 from jaxepi.models.flows.blueprint import R0, SCALE, SINCE, Axes, Blueprint, Grouped
 from jaxepi.models.flows.evaluate import (
     People,
@@ -29,6 +31,7 @@ USUAL_LOAD, LOAD_OF_INFECTION = 0.25, 0.5
 MOST_STEPS = 1000
 STEPS_WITH_SWITCHES = 8  # a switch is held for a step, which is right to second order only
 ROUNDING = 1e-9
+CANCELLED = 1e-7  # a rate within this share of its terms is zero, as 1 − N / K is when N is K
 FAINT = 1e-6
 
 
@@ -126,6 +129,9 @@ def bad_rate(scope: Scope) -> str | None:
     for flow in plan.flows:
         rate = np.asarray(declared_rate(scope, flow))
         bad = ~(np.isfinite(rate) & (rate >= 0))
+        if bad.any():
+            terms = declared_rate(scope, dataclasses.replace(flow, rate=magnitude(flow.rate)))
+            bad &= ~(abs(rate) < CANCELLED * np.asarray(terms))
         if bad.any():
             first = np.argwhere(bad)[0][0] if rate.ndim > len(plan.strata) else 0
             kind = "negative" if rate[bad].flat[0] < 0 else "not a finite number"

@@ -13,6 +13,7 @@ import numpy as np
 from jaxtyping import Array
 
 from jaxepi.core.numerics import smooth
+from jaxepi.models.flows.algebra import HELD
 from jaxepi.models.flows.blueprint import (
     CALENDAR,
     SCALE,
@@ -36,8 +37,8 @@ class Scope:
 
     plan: Blueprint
     names: Mapping[str | Node, Any]
-    """Values by name, running totals by their `cumulative(…)`, and switches that are held for
-    a step by their `above(…)`."""
+    """Values by name, and by their node: running totals, switches that are held for a step, and
+    factors that are held for Rt."""
     xp: ModuleType = jnp
     softness: Array | None = None
     living: Grouped | None = None
@@ -229,6 +230,7 @@ _STRUCTURAL: dict[str, Callable[[Scope, Node], Grouped]] = {
     "pick": _pick,
     "mix": _mix,
     "cumulative": lambda scope, node: scope.names[node],
+    HELD: lambda scope, node: scope.names[node],
 }
 _OPERATIONS: dict[str, Callable[..., Grouped]] = {
     "+": lambda scope, left, right: left + right,

@@ -5,6 +5,7 @@ movement among those states, shedding too (P. van den Driessche and J. Watmough,
 Mathematical Biosciences 180, 29-48).
 """
 
+import dataclasses
 from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from jaxtyping import Array, Float
 
 from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.types import Scalar
+from jaxepi.models.flows.algebra import HELD, with_held_factors
 from jaxepi.models.flows.blueprint import SCALE, SINCE, Blueprint, Flow, Grouped
 from jaxepi.models.flows.evaluate import People, Scope, add_up
 from jaxepi.models.flows.solve import dynamics
@@ -135,22 +137,29 @@ def new_infections(plan: Blueprint) -> list[Flow]:
 def _generations(
     scope: Scope, people: People, time: Scalar | float, present: People | None, by_flow: bool
 ) -> Generations:
-    """Linearised where nobody is infected. With the infected who are `present`, each flow is
-    rescaled to its actual size, so that saturation, caution and their place in N all count."""
+    """Linearised where nobody is infected. With the infected who are `present`, saturation,
+    caution and their place in N all count: each route's other factors keep their actual values,
+    and each flow is then rescaled to its actual size."""
     plan, infections = scope.plan, new_infections(scope.plan)
     nobody = {name: jnp.full(people[name].shape, FEW) for name in plan.infected}
     entering = [f for f in plan.flows if f.end in plan.infected and f.start not in plan.infected]
+    now, linearised = scope.at(people | (present or nobody), time), entering
+    if present is not None:
+        rewritten = [with_held_factors(flow.rate, plan.infected) for flow in entering]
+        linearised = [
+            dataclasses.replace(f, rate=x) for f, x in zip(entering, rewritten, strict=True)
+        ]
+        held = (node for rate in rewritten for node in rate.walk() if node.kind == HELD)
+        scope = scope.plus({node: now(node.args[0]) for node in held})
 
     def inflows(infected: People) -> Amounts:
-        now = scope.at(people | infected, time)
-        return [dynamics.amount(now, flow) for flow in entering]
+        return [dynamics.amount(scope.at(people | infected, time), flow) for flow in linearised]
 
     imported, slopes = jax.linearize(inflows, nobody)
     sizes: list[Grouped | float] = [1.0] * len(entering)
     if present is not None:
         triples = zip(inflows(present), imported, slopes(present), strict=True)
         sizes = [divide(actual - base, linear, 1.0) for actual, base, linear in triples]
-    now = scope.at(people | (present or nobody), time)
     leaving = [f for f in plan.flows if f.start in plan.infected and not f.fixed]
     rates = [dynamics.per_person(now, flow) for flow in leaving]
     zero, as_compartments = ravel_pytree([nobody[name] for name in plan.infected])
