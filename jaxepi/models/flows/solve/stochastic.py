@@ -12,6 +12,7 @@ from jaxtyping import Array, PRNGKeyArray
 from jaxepi.core.errors import InputError
 from jaxepi.core.numerics.smooth import divide
 from jaxepi.core.types import Scalar
+from jaxepi.models.flows.analyse import graph
 from jaxepi.models.flows.analyse.transfers import BALANCED
 from jaxepi.models.flows.blueprint import Blueprint, Grouped, Transfer
 from jaxepi.models.flows.evaluate import People, Scope, add_up
@@ -159,8 +160,28 @@ def _leap_order(plan: Blueprint) -> list[int]:
     follows = {max(transfer.exits): transfer.entries for transfer in plan.transfers}
     caused = [i for entries in follows.values() for i in entries]
     births = [i for i, flow in enumerate(plan.flows) if not flow.source and i not in caused]
-    exits = [i for name in plan.compartments for i in plan.exits(name)]
+    exits = [i for name in _upstream_first(plan) for i in plan.exits(name)]
     return births + [j for i in exits for j in (i, *follows.get(i, ()))]
+
+
+def _upstream_first(plan: Blueprint) -> list[str]:
+    """Arrivals must be drawn before the exits that count on them. A cycle is cut at the
+    susceptible, of whom there are plenty, or else where it is entered."""
+    links = graph.edges(plan.flows)
+    links += [(plan.flows[x.exits[0]].start, plan.flows[x.entries[0]].end) for x in plan.transfers]
+    behind = {name: graph.reachable([name], graph.backwards(links)) for name in plan.compartments}
+    susceptible = {flow.start for flow in plan.infections} - {*plan.infected, *plan.homes}
+    order: list[str] = []
+
+    def wait(name: str) -> tuple[bool, bool, bool, bool]:
+        feeding = {start for start, end in links if end == name != start}
+        is_downstream = any(name not in behind[c] for c in behind[name] - set(order))
+        is_entered = bool(feeding.intersection(order))
+        return bool(feeding - set(order)), is_downstream, name not in susceptible, not is_entered
+
+    while left := [name for name in plan.compartments if name not in order]:
+        order.append(min(left, key=wait))
+    return order
 
 
 def _exits(
