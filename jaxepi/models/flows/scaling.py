@@ -26,8 +26,9 @@ NOTICEABLE = 0.005  # a relative change in transmission
 def remarks_on_r0(model: "FlowModel") -> Remarks:
     if not model.blueprint.infectious:
         return Remarks()
-    notes, warnings = _on_timing(model)
-    return Remarks(notes, (*warnings, *_undone_values(model), *_not_proportional(model)))
+    with np.errstate(all="ignore"):  # transmission may be zero on day 0
+        notes, warnings = _on_timing(model)
+        return Remarks(notes, (*warnings, *_undone_values(model), *_not_proportional(model)))
 
 
 def undone_scenario(baseline: "FlowModel", model: "FlowModel", case: Case) -> Iterator[str]:

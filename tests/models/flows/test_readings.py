@@ -137,6 +137,18 @@ def test_logistic_growth_may_start_at_capacity():
         model.replace(K=762.9)
 
 
+def test_a_running_total_is_no_first_value():
+    with pytest.raises(InputError, match=r"compartments\.R: cumulative\(…\) is for outputs"):
+        sir(compartments={"S": 762, "I": 1, "R": "cumulative(1)"})
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_multiplier_of_zero_draws_no_warning_from_numpy():
+    flows = [flow("S", "I", f"x * {FORCE}"), SIR_FLOWS[1]]
+    parameters = {"R0": 2, "gamma": 0.2, "x": [0, 0]}
+    jaxepi.prepare(sir(parameters=parameters, flows=flows, strata={"town": ["a", "b"]}))
+
+
 def test_rt_counts_the_infected_in_each_groups_size():
     contacts, sizes, well = np.array([[10, 8], [2, 6]]), np.array([200, 800]), np.array([20, 790])
     flows = [flow("S", "I", FORCE), flow("I", "S", 0.1)]

@@ -215,6 +215,8 @@ def _compartments(
         stated = {role: flag for role in ROLES if (flag := entry[role].flag()) is not None}
         living = stated.get("living", not _holds_the_dead(name, flows))
         initial = symbols.tree(text, symbols.constants)
+        if any(node.kind == "cumulative" for node in initial.walk()):
+            raise text.error("cumulative(…) is for outputs. On day 0, give a number of people.")
         plan.compartments[name] = Compartment(initial, axes[name], living, stated)
     if not plan.living:
         raise section.error("A model needs a compartment of living people. Add one.")

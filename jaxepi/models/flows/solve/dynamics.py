@@ -123,7 +123,7 @@ def _fixed_exits(
     available = ALMOST_ALL * jnp.maximum(add_up([stock_a_day, *changes]), 0.0)
 
     # An emptied stock is rounding noise, which `doses / S * S` must not be left to divide by.
-    trace = FEW + ABOVE_NOISE * add_up([stock_a_day, *map(abs, changes)])
+    trace = FEW + ABOVE_NOISE * add_up([stock_a_day, *(jnp.abs(change) for change in changes)])
     never_empty = scope.plus({name: jnp.maximum(scope.names[name], trace)})
     wanted = {
         i: amount(never_empty, plan.flows[i]) for i in plan.exits(name) if plan.flows[i].fixed
