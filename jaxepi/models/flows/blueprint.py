@@ -187,6 +187,13 @@ class Blueprint:
         return [flow for flow in self.flows if flow.infection]
 
     @property
+    def infecting_parts(self) -> dict[str, str]:
+        """Reinfection may share its column with the progress of the disease, as two flows from
+        latent to ill do. For each such column, the name of its part that is infection."""
+        progress = {f.name for f in self.flows if f.start in self.infected and not f.infection}
+        return {f.name: f"infections in {f.name}" for f in self.infections if f.name in progress}
+
+    @property
     def transient(self) -> list[str]:
         """The compartments that people pass through, whose peaks are reported."""
         entered = {flow.end for flow in self.flows}

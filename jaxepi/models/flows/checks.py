@@ -71,7 +71,7 @@ def infer_axes(model: "FlowModel") -> dict[str, Axes]:
             declared_rate(scope, flow) * (people[flow.start] if flow.source else 1)
             for flow in plan.flows
         ]
-        flows = day.named_flows(plan, moved)
+        flows = day.named_flows(plan, moved) | day.infecting_parts(plan, moved)
         doses = (
             {"doses_given": people[plan.vaccination.moves[0][0]], "doses_unused": np.zeros(())}
             if plan.vaccination

@@ -84,6 +84,28 @@ def test_the_latent_are_infected_even_if_they_are_most_people():
     assert plan.infected == ("E", "I") and plan.homes["E"] == ("S",) and plan.doubts == []
 
 
+@pytest.mark.parametrize("strata", [{}, {"town": ["a", "b"]}])
+def test_progress_is_not_counted_with_the_reinfection_beside_it(strata):
+    flows = [*SEIR_FLOWS, flow("E", "I", FORCE)]
+    unnamed, named = (
+        jaxepi.simulate(seir(flows=[*flows[:3], flows[3] | name], strata=strata), days=60)
+        for name in ({}, {"name": "again"})
+    )
+    assert unnamed.warnings == []
+    assert unnamed.summary["infections"].item() == pytest.approx(named.summary["infections"].item())
+    np.testing.assert_allclose(
+        unnamed.paths["E_to_I"], named.paths["E_to_I"] + named.paths["again"]
+    )
+
+
+def test_imports_are_known_when_the_recovered_are_most_people():
+    force = f"({FORCE} + mu / 100)"
+    flows = [flow(c, "I", x + force) for c, x in (("S", ""), ("R", "y * "), ("V", "(1 - x) * "))]
+    flows += [SIR_FLOWS[1], flow("R", "S", 0.01), flow("S", "V", "sigma * I / N")]
+    plan = plan_of({"S": 90, "V": 400, "I": 10, "R": 500}, flows)
+    assert plan.infected == ("I",) and plan.doubts == []
+
+
 @pytest.mark.parametrize("uptake", ["mu", "y * I / N"])
 def test_imports_do_not_make_the_unvaccinated_few_infected(uptake):
     force = f"({FORCE} + mu / 100)"
@@ -97,6 +119,15 @@ def test_a_total_written_out_reads_as_n():
     flows = [flow("S", "I", force), flow("V", "I", f"(1 - x) * {force}"), SIR_FLOWS[1]]
     plan = plan_of({"S": 690, "V": 300, "I": 10, "R": 0}, flows)
     assert plan.homes["V"] == ("S",) and plan.doubts == []
+
+
+def test_vectors_that_all_groups_share_do_not_go_through_the_contact_matrix():
+    flows = [flow("Sv", "Iv", "beta * I / (S + I)"), flow("S", "I", "beta * Iv / (S + I)")]
+    flows += [flow("I", "S", 0.2), flow("Iv", "Sv", 0.1)]
+    age = {"groups": ["a", "b"], "contacts": [[1, 1], [1, 1]], "compartments": ["S", "I"]}
+    compartments = {"S": 990, "I": 10, "Sv": 5000, "Iv": 0}
+    model = FlowModel(compartments, {"beta": 0.2}, flows, strata={"age": age}, days=2)
+    assert jaxepi.outcome(model)["reproduction_number"] == pytest.approx(np.sqrt(10))
 
 
 def test_the_recovered_are_a_later_state_also_by_way_of_a_ward():
@@ -138,7 +169,7 @@ def test_logistic_growth_may_start_at_capacity():
 
 
 def test_a_running_total_is_no_first_value():
-    with pytest.raises(InputError, match=r"compartments\.R: cumulative\(…\) is for outputs"):
+    with pytest.raises(InputError, match=r"R\.initial: cumulative\(…\) is for outputs"):
         sir(compartments={"S": 762, "I": 1, "R": "cumulative(1)"})
 
 

@@ -39,7 +39,8 @@ def daily_outputs(plan: Blueprint) -> dict[str, Output]:
     units |= {f.name: units[f.start or f.end] for f in plan.flows if (f.start or f.end) in units}
     outputs = {c: Output(units.get(c, "people"), c, axes[c]) for c in plan.compartments}
     counts = [flow.name for flow in plan.flows] + ["doses_given"] * bool(plan.vaccination)
-    derived = {name: _derived(plan, name, counts) for name in plan.outputs}
+    daily = [*counts, *plan.infecting_parts.values()]
+    derived = {name: _derived(plan, name, daily) for name in plan.outputs}
     flows = {
         name: Output(units.get(name, "people"), _title(name), axes[name], count=True)
         for name in counts

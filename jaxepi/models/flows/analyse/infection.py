@@ -57,7 +57,8 @@ class _Course:
         self.driven = [flow for flow in plan.flows if flow.drivers and flow.source and flow.target]
         self.roots = self._roots()
         moves = [f for f in plan.flows if not f.drivers or probe.spontaneous(f) > 0]
-        self.progress: Edges = graph.edges(f for f in moves if not self._is_import(f))
+        exposed = self.roots | {f.start for f in moves if self._is_import(f, self.roots)}
+        self.progress: Edges = graph.edges(f for f in moves if not self._is_import(f, exposed))
         self.progress += graph.doses(plan)
         self.uninfected = self._uninfected()
         # Births that grow with the susceptible are demography, whatever else drives them.
@@ -108,24 +109,24 @@ class _Course:
 
         return set(map(root, {self.populations[name] for name in sources}))
 
-    def _is_import(self, flow: Flow) -> bool:
-        """Whether a flow is the root's infection from outside, and no stage of illness."""
+    def _is_import(self, flow: Flow, exposed: set[str]) -> bool:
+        """Whether a flow is an import, like that of the `exposed`, and no stage of illness."""
 
         def is_beside_infection(one: Flow) -> bool:
             return any((f.start, f.end) == (one.start, one.end) for f in self.driven)
 
         def is_like(other: Flow) -> bool:
-            """The root's is the full one; or, if the root is protected, a part of this one."""
-            own, roots = self.probe.spontaneous(flow), self.probe.spontaneous(other)
-            if own <= roots * (1 + 1e-9):
+            """Theirs is the full one; or, if they are protected, a part of this one."""
+            own, theirs = self.probe.spontaneous(flow), self.probe.spontaneous(other)
+            if own <= theirs * (1 + 1e-9):
                 return set(other.rate.names()) <= {*flow.rate.names(), other.start}
             named = set(flow.rate.names()) - {flow.start}
-            return roots > 0 and flow.end == other.end and set() < named < set(other.rate.names())
+            return theirs > 0 and flow.end == other.end and set() < named < set(other.rate.names())
 
         return is_beside_infection(flow) and any(
             is_like(other)
             for other in self.plan.flows
-            if other.start in self.roots and is_beside_infection(other)
+            if other.start in exposed and is_beside_infection(other)
         )
 
     def _uninfected(self) -> set[str]:

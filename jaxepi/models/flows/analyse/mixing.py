@@ -164,10 +164,10 @@ class _Force:
         return factor.mentions(self.people) or (operator == "/" and factor.mentions(self.sizes))
 
     def _strata_met(self, node: Node) -> Axes:
-        """Those of the person at risk that the drivers in an expression have too."""
-        had = {
-            a for c in self.drivers if node.mentions([c]) for a in self.plan.compartments[c].axes
-        }
+        """Those of the person at risk that the drivers in an expression have too. A driver that
+        is only part of the total divided by is not met."""
+        met = set(self.drivers).intersection(numerators(node))
+        had = {axis for name in met for axis in self.plan.compartments[name].axes}
         return tuple(axis for axis in self.at_risk if axis in had)
 
     def _mixed(self, met: Node, own: Operands) -> Node:

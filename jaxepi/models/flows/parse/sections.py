@@ -320,6 +320,9 @@ def _outputs(symbols: SymbolTable, section: Spec) -> None:
         if (count := entry["count"].flag()) is not None:
             plan.stated_counts[name] = count
         tree = substituted(symbols.tree(entry["value"], [*known, *plan.outputs]), plan.outputs)
+        if name == "infections" and name in automatic:
+            parts = plan.infecting_parts.items()
+            tree = substituted(tree, {whole: expression.name_node(x) for whole, x in parts})
         with entry.blamed():
             plan.outputs[name] = expression.within_limits(tree)
 

@@ -143,7 +143,8 @@ def step(model: "FlowModel", state: State, day: Day) -> tuple[State, Values]:
     fastest = jnp.maximum(state.fastest_exit, dynamics.fastest_exit(scope))
     state, moved = _through_the_day(model, scope, state._replace(fastest_exit=fastest), day)
     reported |= named_flows(plan, moved)
-    running, outputs = derived_outputs(scope.plus(reported), state.running)
+    counted = scope.plus(reported | infecting_parts(plan, moved))
+    running, outputs = derived_outputs(counted, state.running)
     reported |= outputs
     if plan.output_lost:
         reported["output_loss_pct"] = _output_loss_pct(scope.plus(reported), state.start)
@@ -175,6 +176,14 @@ def named_flows(plan: Blueprint, moved: Amounts) -> dict[str, Grouped]:
         shared = [a for a in plan.strata if all(a in plan.axes_in(part) for part in parts)]
         totals[name] = add_up(plan.summed(part, shared) for part in parts)
     return totals
+
+
+def infecting_parts(plan: Blueprint, moved: Amounts) -> dict[str, Grouped]:
+    if not plan.infecting_parts:
+        return {}
+    masked = [x * bool(flow.infection) for flow, x in zip(plan.flows, moved, strict=True)]
+    totals = named_flows(plan, masked)
+    return {part: totals[whole] for whole, part in plan.infecting_parts.items()}
 
 
 def derived_outputs(scope: Scope, running: list[Grouped]) -> tuple[list[Grouped], Values]:
