@@ -215,6 +215,8 @@ def _compartments(
         stated = {role: flag for role in ROLES if (flag := entry[role].flag()) is not None}
         living = stated.get("living", not _holds_the_dead(name, flows))
         initial = symbols.tree(text, symbols.constants)
+        if any(node.kind == "cumulative" for node in initial.walk()):
+            raise text.error("cumulative(…) is for outputs. On day 0, give a number of people.")
         plan.compartments[name] = Compartment(initial, axes[name], living, stated)
     if not plan.living:
         raise section.error("A model needs a compartment of living people. Add one.")
@@ -318,6 +320,9 @@ def _outputs(symbols: SymbolTable, section: Spec) -> None:
         if (count := entry["count"].flag()) is not None:
             plan.stated_counts[name] = count
         tree = substituted(symbols.tree(entry["value"], [*known, *plan.outputs]), plan.outputs)
+        if name == "infections" and name in automatic:
+            parts = plan.infecting_parts.items()
+            tree = substituted(tree, {whole: expression.name_node(x) for whole, x in parts})
         with entry.blamed():
             plan.outputs[name] = expression.within_limits(tree)
 
