@@ -66,7 +66,7 @@ def estimate_step_sizes(task: tuple[EstimationProblem, Mode], steps: int) -> Siz
 
 def step_size_figures(space: ParameterSpace) -> dict[str, float]:
     """The estimated sizes as summary columns, such as `beta.drift` and `beta.drift_low_95`."""
-    figures = {}
+    figures: dict[str, float] = {}
     for one in space.parameters:
         if one.estimated_drift is not None:
             names = [f"{one.name}.drift{ending}" for ending in ("", "_low_95", "_high_95")]
@@ -120,7 +120,7 @@ def _marginal_costs(
     root: Float[np.ndarray, "coordinate coordinate"],
     own: Int[np.ndarray, "step"],
 ) -> Float[np.ndarray, "node"]:
-    """Minus the log relative likelihood, if the steps at the coordinates `own` were so much larger."""
+    """Minus the log relative likelihood, if the steps at `own` were so much larger."""
     mean = (point - root @ (root.T @ near.gradient))[own]
     eigenvalues, axes = np.linalg.eigh(root[own] @ root[own].T)
     excess = factors[:, None] ** -2 - 1

@@ -44,17 +44,18 @@ def compare_series(
     if named_as_count:
         is_count = True
         notes.append(
-            f"The data's {name} are new counts, so the model's {column} is read as a count per day "
-            f"and added up over each report's days. If it is a level, give --match {name}:count=false."
+            f"The data's {name} are new counts, so the model's {column} is read as a count per "
+            "day and added up over each report's days. If it is a level, give "
+            f"--match {name}:count=false."
         )
     elif counts_against_level:
         as_counts = report_periods(series, model, is_count=True)
         if (length := (as_counts["end"] - as_counts["start"] + 1).mean()) > 1:
             doubts.append(
                 f"The data's {name} are counts that cover {length:.2g} days on average, but "
-                f"{column} is read as a level, so each is compared with one day's value. If {column} "
-                f"is a count per day, add count=true to --match {name}; if the data are levels, "
-                "add count=false."
+                f"{column} is read as a level, so each is compared with one day's value. If "
+                f"{column} is a count per day, add count=true to --match {name}; if the data are "
+                "levels, add count=false."
             )
 
     periods, lead = report_periods(series, model, is_count), lead_in_days(completed.delay)

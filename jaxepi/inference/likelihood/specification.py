@@ -179,7 +179,8 @@ def match_series(
     """The case's series to match. Of the model's default ones, those that the data have."""
     observed = pd.DataFrame() if case.observed is None else case.observed
     wanted = _wanted_series(case.baseline, observed, match)
-    found, missing, reasons = [], [], []
+    found, missing = [], []
+    reasons: list[str] = []
     for name, observation in wanted.items():
         if observation.output is None and name not in columns:
             observation = dataclasses.replace(observation, output=_spelt_as(name, columns))

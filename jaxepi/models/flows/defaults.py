@@ -34,7 +34,7 @@ def tool_defaults(model: "FlowModel") -> Defaults:
     )
     harm = next(name for name in ("deaths", "infections", *counts) if name in counts)
     cases = {"cases": {"output": "infections"}} if "infections" in counts else {}
-    stated = {name: {"count": False} for name, count in plan.stated_counts.items() if not count}
+    levels = {name: {"count": False} for name, count in plan.stated_counts.items() if not count}
     derived = Defaults(
         plot=tuple(plot)[:MOST_FIGURES],
         lives=lives,
@@ -43,7 +43,7 @@ def tool_defaults(model: "FlowModel") -> Defaults:
         minimize="total_loss_pct" if plan.output_lost else harm,
         over=_policies(plan),
         free=_free(model),
-        match=cases | {name: stated.get(name, {}) for name in daily if name not in NEVER_OBSERVED},
+        match=cases | {name: levels.get(name, {}) for name in daily if name not in NEVER_OBSERVED},
     )
     # Steering follows a smooth count of infections, which a stochastic run lacks.
     drifts = Drifts() if model.scheme == "stochastic" else find_drifts(plan, model.has_given_r0)
