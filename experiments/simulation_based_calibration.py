@@ -52,6 +52,7 @@ def ranks_of_one(model: jaxepi.Model, method: str, seed: int) -> dict[str, int]:
         chains=1,
         warmup=150,
         starts=3,
+        model_error="none",
     )
     draws = posterior.to_frame()[::THINNING]
     return {name: int((draws[name] < value).sum()) for name, value in truth.items()}
