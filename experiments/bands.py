@@ -11,14 +11,13 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from bands_tuning import DATES, TEST, WEEKS
 
 import jaxepi
-from jaxepi.data.sources.hubverse import LEVELS
-from jaxepi.inference.backtest.inputs import BacktestInputs
-from jaxepi.inference.backtest.scoring import weighted_interval_score
-from jaxepi.models.parts.economy import mobility_share_lost
 
+COUNTRIES = "AR AU BE BR CA CH DE ES FR GB ID IN IT JP KR MX MY NL PL RU SA SE SG TH TR US ZA"
+TUNING, TEST = COUNTRIES.split()[::2], COUNTRIES.split()[1::2]
+DATES, WEEKS = pd.date_range("2020-07-06", periods=8, freq="84D"), 17
+LEVELS = np.array([0.01, 0.025, *np.arange(1, 20) / 20, 0.975, 0.99])
 SEIR = Path(__file__).with_name("seir.yaml")
 PARTS = ("bis", "imf", "seir", "output", "synthetic")
 HORIZONS = {"1-4": (1, 4), "5-10": (5, 10), "11-17": (11, 17)}
@@ -51,17 +50,16 @@ def by_horizon(scores: pd.DataFrame) -> pd.Series:
 def output(data: jaxepi.Dataset, model_error: str) -> pd.Series:
     """The BIS model's weekly output loss, against that of the mobility which followed. The flat
     baseline holds the last week, spread by the last year's changes."""
-    inputs, rows = BacktestInputs.read("bis", data, {"country": TEST}), []
-    observed = {case.country: case.observed for case in inputs.study.cases}
+    observed = {one.country: one.observed for one in jaxepi.prepare("bis", data=data).cases}
+    rows = []
     for date in DATES:
-        study = inputs.study_on(date)
+        study = jaxepi.prepare("bis", data=data, until=(date - pd.Timedelta(days=1)).date())
         posterior = jaxepi.sample(
             study, method="laplace", draws=500, starts=4, model_error=model_error
         )
         days = pd.date_range(date, periods=7 * WEEKS)
         for case in study.cases:
-            share = case.baseline.gdp_per_mobility
-            lost = observed[case.country]["mobility"].map(lambda m, s=share: _lost(m, s))
+            lost = -observed[case.country]["mobility"] * float(case.baseline.gdp_per_mobility)
             past = lost[: date - pd.Timedelta(days=1)].resample("W-SUN").mean().dropna()[-52:]
             truth = lost.reindex(days).to_numpy().reshape(WEEKS, 7).mean(1)
             daily = posterior.simulate(case.country, "output_loss_pct", 7 * WEEKS + 14).loc[days]
@@ -77,12 +75,9 @@ def output(data: jaxepi.Dataset, model_error: str) -> pd.Series:
     return pd.concat([pd.Series(figures), means, by_horizon(scores)])
 
 
-def _lost(mobility: float, gdp_per_mobility: float) -> float:
-    return float(mobility_share_lost(mobility, gdp_per_mobility))
-
-
 def _scored(own: np.ndarray, flat: np.ndarray, truth: float) -> dict[str, float]:
-    scores = weighted_interval_score(np.array(LEVELS), np.stack([own, flat]), np.full(2, truth))
+    errors = truth - np.stack([own, flat])
+    scores = 2 * np.mean(errors * (LEVELS - (errors < 0)), axis=1)  # WIS, as the quantile loss
     at = dict(zip(LEVELS, own, strict=True))
     held = {"coverage_95": at[0.025] <= truth <= at[0.975]}
     held["coverage_50"] = at[0.25] <= truth <= at[0.75]

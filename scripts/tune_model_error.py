@@ -1,11 +1,11 @@
 """Choose the constants of model error, on half of the BIS paper's countries.
 
-    python experiments/bands_tuning.py --data JHU --data MOBILITY --data VACCINATIONS --data AGES
+    python -m scripts.tune_model_error --data JHU --data MOBILITY --data VACCINATIONS --data AGES
 
-`bands.py` reports on the other half. The search minimises the weighted interval score of weekly
-deaths 1 to 17 weeks ahead, relative to the flat baseline's, on the natural and on the log scale,
-with a penalty if the 95% bands hold less. It scores the futures that runs are steered to, so the
-models are fitted only once.
+`experiments/bands.py` reports on the other half. The search minimises the weighted interval score
+of weekly deaths 1 to 17 weeks ahead, relative to the flat baseline's, on the natural and on the log
+scale, with a penalty if the 95% bands hold less. It scores the futures that runs are steered to, so
+the models are fitted only once.
 """
 
 import argparse
@@ -19,6 +19,7 @@ import pandas as pd
 from scipy.optimize import minimize
 
 import jaxepi
+from experiments.bands import DATES, TUNING, WEEKS
 from jaxepi.data.series.periods import WEEK, weekly_totals
 from jaxepi.data.sources.hubverse import LEVELS
 from jaxepi.inference.backtest.inputs import BacktestInputs
@@ -28,10 +29,7 @@ from jaxepi.inference.model_error.futures import HABITS, Habits, Outlook, Shocks
 from jaxepi.inference.model_error.places import Followed
 from jaxepi.inference.model_error.sizes import draw_today
 
-COUNTRIES = "AR AU BE BR CA CH DE ES FR GB ID IN IT JP KR MX MY NL PL RU SA SE SG TH TR US ZA"
-TUNING, TEST = COUNTRIES.split()[::2], COUNTRIES.split()[1::2]
-DATES = pd.date_range("2020-07-06", periods=8, freq="84D")
-WEEKS, DRAWS, COVERAGE = 17, 200, 0.95
+DRAWS, COVERAGE = 200, 0.95
 SIGNED = ("usual",)
 
 
