@@ -9,6 +9,7 @@ import numpy as np
 
 from jaxepi.core.daily import Daily
 from jaxepi.core.hooks import STEP_LOAD
+from jaxepi.core.limits import MOST_SUBSTEPS
 from jaxepi.core.types import HostValues
 from jaxepi.models.flows.analyse.transfers import imbalances
 from jaxepi.models.flows.blueprint import SCALE, Blueprint
@@ -65,10 +66,12 @@ def _too_fast(model: "FlowModel", load: float) -> str:
     rate, steps = load * model.steps_a_day, model.steps_a_day
     aim = MOST_LOAD if model.scheme == "euler" else USUAL_LOAD
     capped = ", and exits that would overdraw a compartment were scaled down" * (load > CAPPED_LOAD)
-    needed = math.ceil(min(rate / aim, 1e15))
+    cure = "No number of steps would do: check the rates' units, and what they divide by."
+    if rate / aim <= MOST_SUBSTEPS:
+        cure = f"Use --set substeps={math.ceil(rate / aim)}."
     return (
         f"Rates reach {rate:.3g} a day, too fast for {steps} steps a day: the result is "
-        f"inexact{capped}. Use --set substeps={needed}."
+        f"inexact{capped}. {cure}"
     )
 
 

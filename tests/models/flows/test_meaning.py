@@ -277,3 +277,42 @@ def test_bites_shared_among_hosts_are_a_force_and_no_fixed_flow():
         ],
     )
     assert not any(one.fixed for one in model.blueprint.flows)
+
+
+def test_a_fixed_number_taken_from_the_infected_is_left_out_of_r0_unless_bounded():
+    def treated(people):
+        flows = [*SIR_FLOWS, {"name": "treated", "from": "I", "to": "R", "people": people}]
+        return FlowModel(PEOPLE, {"beta": 0.6, "gamma": 0.2}, flows, days=20)
+
+    with pytest.warns(ResultWarning, match="R0 and Rt leave out treated"):
+        assert figures(treated(3))["reproduction_number"] == pytest.approx(3)
+    assert figures(treated("min(3, 0.1 * I)"))["reproduction_number"] == pytest.approx(2)
+
+
+def test_those_who_follow_the_dead_and_deaths_by_another_name_are_doubted():
+    compartments = PEOPLE | {"Body": {"initial": 0, "living": False}, "Buried": 0}
+    flows = [*SIR_FLOWS, flow("I", "Body", 0.1, name="deaths"), flow("Body", "Buried", 0.5)]
+    rates = {"beta": 0.6, "gamma": 0.2}
+    with pytest.warns(ResultWarning, match="Buried count as living"):
+        figures(FlowModel(compartments, rates, flows))
+    in_hospital = [flow("I", "H", 0.1), flow("H", "D", 0.2), flow("I", "D", 0.1, name="deaths")]
+    with pytest.warns(ResultWarning, match="leaves out H_to_D"):
+        figures(FlowModel(PEOPLE | {"H": 0, "D": 0}, rates, [*SIR_FLOWS, *in_hospital]))
+
+
+def test_imports_are_said_to_be_no_infections():
+    flows = [*SIR_FLOWS, {"name": "arrivals", "to": "I", "people": 2}]
+    reading = jaxepi.explain(FlowModel(PEOPLE, {"beta": 0.6, "gamma": 0.2}, flows))
+    assert "nobody in the model causes them: arrivals" in " ".join(str(reading).split())
+
+
+def test_bites_written_as_people_a_day_are_no_fixed_number():
+    def read(bites):
+        compartments = PEOPLE | {"M": {"initial": 9e4, "vector": True}, "V": 0}
+        flows = [bites, SIR_FLOWS[1], flow("M", "V", "0.2 * I / N"), flow("V", "M", 0.1)]
+        return FlowModel(compartments, {"gamma": 0.2}, flows, days=200)
+
+    counted = read({"from": "S", "to": "I", "people": "0.9 * S * V / N"})
+    assert not any(one.fixed for one in counted.blueprint.flows)
+    per_person = figures(read(flow("S", "I", "0.9 * V / N")))
+    assert figures(counted)["final_S"] == pytest.approx(per_person["final_S"])

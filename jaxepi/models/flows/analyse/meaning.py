@@ -39,4 +39,12 @@ def review(plan: Blueprint, probe: Probe, mixed: dict[Node, str]) -> None:
             "R0 has no effect, because no flow closes a cycle of infection. Mark the flow that "
             "does with `infection: true`.",
         )
+    for flow in plan.flows:
+        if flow.fixed and flow.start in plan.infected and plan.infectious:
+            plan.doubt(
+                flow.place,
+                f"R0 and Rt leave out {flow.name}, which takes a fixed number from {flow.start}. "
+                "They hold when the infected far outnumber it; a smaller outbreak may die out. To "
+                f"have it counted, bound it by a rate, as in min(NUMBER, RATE * {flow.start}).",
+            )
     plan.doubts = list(dict.fromkeys(plan.doubts))

@@ -17,7 +17,7 @@ Population: TypeAlias = tuple[str, ...]
 LONGEST_VECTOR_LIFE = 365  # days
 # Names only ever raise a doubt. They decide nothing.
 _SOUNDS_DEAD = re.compile(
-    r"dea[dt]|died|deceas|fatalit|mort|kill|^d(_\w+|[a-z0-9]|icu|hosp)?$", re.I
+    r"dea[dt]|died|deceas|fatalit|mort|kill|buri|^d(_\w+|[a-z0-9]|icu|hosp)?$", re.I
 )
 
 
@@ -45,7 +45,8 @@ def mark_vectors_and_environment(plan: Blueprint, probe: Probe) -> None:
     plan.environment = tuple(
         name for name in plan.compartments if _is_environment(plan, members[name], infected)
     )
-    _doubt_hosts(plan, [one for one in infected if one[0] not in plan.vectors])
+    hosts = [one for one in infected if one[0] not in plan.vectors]
+    _doubt_hosts(plan, hosts, [one for one in infected if one not in hosts])
 
 
 def doubt_who_is_counted(plan: Blueprint, probe: Probe, prices_lives: bool) -> None:
@@ -62,36 +63,54 @@ def doubt_who_is_counted(plan: Blueprint, probe: Probe, prices_lives: bool) -> N
             "to take them out, or `living: true` to keep them in.",
         )
     sinks = [c for c in plan.hosts if not plan.exits(c) and any(f.end == c for f in plan.flows)]
-    suspects = [c for c in sinks if _SOUNDS_DEAD.search(c) and not plan.compartments[c].stated]
+    after_death = {flow.end for flow in plan.flows if flow.name == "deaths"}
+    unstated = [c for c in sinks if not plan.compartments[c].stated]
+    suspects = [c for c in unstated if _SOUNDS_DEAD.search(c) or c in after_death]
     if suspects and (uses_n or plan.output_lost):
         unpriced = " and `value_of_life` does not price them" * bool(plan.output_lost)
+        uncounted = "" if set(suspects) <= after_death else f", not in `deaths`{unpriced}"
         plan.doubt(
             plan.places[suspects[0]],
-            f"Those in {', '.join(suspects)} count as living: they are in N, not in `deaths`"
-            f"{unpriced}. If they are dead, write {suspects[0]}: {{initial: 0, living: false}}; "
-            "if not, `living: true`.",
+            f"Those in {', '.join(suspects)} count as living: they are in N{uncounted}. If they "
+            f"are dead, write {suspects[0]}: {{initial: 0, living: false}}; if not, "
+            "`living: true`.",
         )
     elif plan.output_lost:
         _doubt_prices(plan, sinks, prices_lives)
+    elif after_death and (missed := [f for f in _missed_deaths(plan) if f.target]):
+        plan.doubt(
+            missed[0].place,
+            f"`deaths` counts only the flows of that name, and leaves out {_names(missed)}. If "
+            "these are deaths from the disease, give each flow `name: deaths`.",
+        )
+
+
+def _missed_deaths(plan: Blueprint) -> list[Flow]:
+    """Flows by which the ill leave the living, and that `deaths` counts neither then nor before."""
+    named = plan.outputs["deaths"].names() if "deaths" in plan.outputs else ["deaths"]
+    healthy = {flow.start for flow in plan.infections} - set(plan.infected)
+    background = [f.rate for f in plan.flows if f.start in healthy and f.end not in plan.living]
+    counted = {flow.end for flow in plan.flows if flow.name in named}
+    return [
+        flow
+        for flow in plan.flows
+        if flow.start in plan.hosts and flow.start not in {*healthy, *counted}
+        if flow.end not in plan.living and flow.per_person and flow.rate not in background
+        if flow.name not in named and not set(named) & set(plan.compartments)
+    ]
+
+
+def _names(flows: list[Flow]) -> str:
+    return ", ".join(dict.fromkeys(flow.name for flow in flows))
 
 
 def _doubt_prices(plan: Blueprint, sinks: list[str], prices_lives: bool) -> None:
     place = plan.places["value_of_life"]
-    named = plan.outputs["deaths"].names() if "deaths" in plan.outputs else ["deaths"]
-    healthy = {flow.start for flow in plan.infections} - set(plan.infected)
-    background = [f.rate for f in plan.flows if f.start in healthy and f.end not in plan.living]
-    missed = [
-        flow.name
-        for flow in plan.flows
-        if flow.start in plan.hosts and flow.start not in healthy and flow.end not in plan.living
-        if flow.name not in named and flow.rate not in background and flow.per_person
-    ]
-    if missed and not any(name in plan.compartments for name in named):
+    if missed := _missed_deaths(plan):
         plan.doubt(
             place,
-            f"`value_of_life` prices only `deaths`, which leaves out "
-            f"{', '.join(dict.fromkeys(missed))}. If these are deaths from the disease, give each "
-            "flow `name: deaths`.",
+            f"`value_of_life` prices only `deaths`, which leaves out {_names(missed)}. If these "
+            "are deaths from the disease, give each flow `name: deaths`.",
         )
     elif prices_lives and not daily_outputs(plan).get("deaths", Output()).count:
         ends = f" People end in {', '.join(sinks)}." if sinks else ""
@@ -145,8 +164,9 @@ def _is_environment(plan: Blueprint, population: Population, infected: list[Popu
     return is_shed and bool(set(plan.living) - set(population))
 
 
-def _doubt_hosts(plan: Blueprint, hosts: list[Population]) -> None:
-    """Populations are taken to be of one kind if they infect each other alike, or not at all."""
+def _doubt_hosts(plan: Blueprint, hosts: list[Population], vectors: list[Population]) -> None:
+    """Populations are taken to be of one kind if they infect each other alike, or not at all.
+    Two that only share their vectors may be people and animals."""
     if "infections" in plan.places or "infections" in (plan.written.get("outputs") or ()):
         return
     for one, other in itertools.combinations(hosts, 2):
@@ -155,7 +175,9 @@ def _doubt_hosts(plan: Blueprint, hosts: list[Population]) -> None:
         stated = None not in (_stated_kind(plan, one), _stated_kind(plan, other))
         divisors = [_divisors(flows) for flows in (there, back)]
         mirrored = all(divisors) and (divisors[0] != divisors[1] or divisors[0] == {"N"})
-        if stated or not (there or back) or (there and back and (all(own) or mirrored)):
+        shared = [v for v in vectors if _infections(plan, one, v) and _infections(plan, other, v)]
+        is_linked = bool(there or back or (shared and len(vectors) < len(hosts)))
+        if stated or not is_linked or (there and back and (all(own) or mirrored)):
             continue
         flows = [f for f in plan.infections if f.start in (*one, *other)]
         plan.doubt(

@@ -145,8 +145,8 @@ class Probe:
             return False
         named = [name for name in flow.rate.names() if name in self._empty]
         shared = [c for c in named if any(node.mentions([c]) for node in divisors)]
-        if flow.drivers:  # bites shared among `S + I + R` are a force, not a quota
-            shared = []
+        if flow.drivers:  # bites shared among `S + I + R`, or `N`, are a force, not a quota
+            named, shared = [*named, *self.plan.living], []
         full, last = dict.fromkeys(named, self.full), self.full * NONE_LEFT
         at_last = self._per_person(flow, full | dict.fromkeys(shared, last), last).max()
         at_first = self._per_person(flow, full, self.full).max()

@@ -30,9 +30,17 @@ def _infection(plan: Blueprint) -> Iterator[Finding]:
     ]
     said = "; ".join(dict.fromkeys(routes)) or "No flow closes a cycle of transmission"
     others = [f.name for f in plan.flows if f.drivers and f.source and not f.infection]
-    said += f". Not infections, though other compartments drive them: {_listed(others)}" * bool(
-        others
-    )
+    if others:
+        said += f". Not infections, though other compartments drive them: {_listed(others)}"
+    entered = {flow.end for flow in plan.infections}
+    imports = [
+        flow.name
+        for flow in plan.flows
+        if flow.end in entered and not (flow.infection or flow.drivers)
+        if flow.start not in plan.infected and flow.end in plan.infected
+    ]
+    if imports:
+        said += f". Not in `infections`, as nobody in the model causes them: {_listed(imports)}"
     yield Finding("Infections", f"{said}.", "Give a flow `infection: true` or `infection: false`.")
     if plan.infected:
         yield Finding(
