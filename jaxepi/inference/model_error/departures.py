@@ -12,7 +12,7 @@ from jaxepi.inference.model_error.futures import Shocks, draw_futures
 from jaxepi.inference.model_error.history import History
 from jaxepi.inference.model_error.places import Followed, is_deaths
 from jaxepi.inference.model_error.reports import daily_scatter
-from jaxepi.inference.model_error.sizes import Today, draw_today, floored_logs, recent_growth
+from jaxepi.inference.model_error.sizes import Nowcast, draw_today, floored_logs, recent_growth
 from jaxepi.inference.model_error.steering import Steered
 from jaxepi.inference.model_error.trend import DAMPING_WEEKS
 
@@ -38,7 +38,7 @@ class ReportError(NamedTuple):
     """What the reports of one series get besides the run."""
 
     history: History
-    today: Today
+    today: Nowcast
     volatility: float
     factor: Paths
     scatter: float
@@ -104,7 +104,7 @@ def draw_departures(
     return Departures(factors if is_steered else None, reports)
 
 
-def _log_errors(one: Followed, expected: Paths, today: Today, shocks: Shocks) -> Paths:
+def _log_errors(one: Followed, expected: Paths, today: Nowcast, shocks: Shocks) -> Paths:
     """The log of each draw's future over the model's own, by day. Before the last report it is
     as on that day."""
     last, days = one.history.last_day, expected.shape[1]
@@ -145,7 +145,7 @@ def _lag(plain: Steered) -> int:
 
 
 def _severity_and_waning(
-    lead: Followed, today: Today, shocks: Shocks, errors: Paths, by_severity: bool
+    lead: Followed, today: Nowcast, shocks: Shocks, errors: Paths, by_severity: bool
 ) -> Float[np.ndarray, "draw day 2"]:
     last, days = lead.history.last_day, errors.shape[1]
     is_variant = shocks.variants > 0
@@ -157,7 +157,7 @@ def _severity_and_waning(
     return np.stack([np.exp(severity), rates[week].T], axis=-1)
 
 
-def _detection(history: History, today: Today, expected: Paths, shocks: Shocks) -> Paths:
+def _detection(history: History, today: Nowcast, expected: Paths, shocks: Shocks) -> Paths:
     """For a series that does not lead: today's error, its fading trend, and a random walk."""
     logs, last = floored_logs(history, expected, today.misfit), history.last_day
     weeks = np.arange(len(shocks.level) + 1)[:, None]

@@ -13,14 +13,14 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from jaxepi.inference.model_error.sizes import ByDraw, Today
+from jaxepi.inference.model_error.sizes import ByDraw, Nowcast
 
 MOST_STRAY = 6.0  # from the usual level, in logs: beyond it nothing pulls harder
 VARIANTS_A_WEEK = 1 / 40
 
 
 class Habits(NamedTuple):
-    """How epidemics have behaved. `experiments/bands_tuning.py` chooses these."""
+    """How epidemics have behaved. `scripts/tune_model_error.py` chooses these."""
 
     trust: float = 0.15
     """The mean of w at full misfit. Each draw's is uniform from 0 to twice this."""
@@ -52,7 +52,7 @@ class Habits(NamedTuple):
 class Outlook(NamedTuple):
     """What is known on the day of the last report."""
 
-    today: Today
+    today: Nowcast
     model: Float[np.ndarray, "week+1 draw"]
     """f, today and after each week."""
     model_growth: ByDraw

@@ -33,7 +33,7 @@ from jaxepi.inference.model_error.misfit import (
 )
 from jaxepi.inference.model_error.reports import daily_weeks
 from jaxepi.inference.model_error.sizes import (
-    Today,
+    Nowcast,
     floored_logs,
     own_volatility,
     pooled_volatility,
@@ -57,7 +57,7 @@ class Followed(NamedTuple):
     weights: Float[np.ndarray, "volatility noise"] | None = None
     """Of the sizes of the model's errors, if it was fitted to the series."""
 
-    def outlook(self, expected: Float[np.ndarray, "draw day"], today: Today) -> Outlook:
+    def outlook(self, expected: Float[np.ndarray, "draw day"], today: Nowcast) -> Outlook:
         logs, last = floored_logs(self.history, expected, today.misfit), self.history.last_day
         # The last week may end after the run, so the model's path goes on as it ended.
         slope = recent_growth(logs, logs.shape[1] - 1)[:, None] / WEEK

@@ -18,6 +18,7 @@ ONLY_REPORTS = (
 )
 UNCHECKED = "Nobody has checked how this model's bands hold: `jaxepi backtest` does."
 WIDEST_GAP = 2.5  # between the reports and the run, in the median draw, without a warning
+WIDEST_GAP_TODAY = 1.5  # on the first day ahead, for a series that the run is not steered to
 SETTLING_DAYS = 28
 
 
@@ -51,14 +52,24 @@ def sizes_table(country: str | None, departures: Departures) -> pd.DataFrame:
 
 def gap_doubts(departures: Departures) -> list[str]:
     """If the run could not be steered to the reports, its own figures are in doubt."""
-    if departures.factors is None:
-        return []
-    name, error = next(iter(departures.reports.items()))
-    settled = error.factor[:, error.history.last_day + SETTLING_DAYS :]
-    gap = float(np.median(np.median(settled, axis=1))) if settled.size else 1.0
-    if 1 / WIDEST_GAP <= gap <= WIDEST_GAP:
-        return []
-    return [
-        f"the model cannot follow where {name} are heading: reported_{name} is {gap:.2g} times "
-        "what its run gives. Trust its other bands less, or fit a model that suits the data."
-    ]
+    doubts = []
+    for position, (name, error) in enumerate(departures.reports.items()):
+        ahead = error.factor[:, error.history.last_day + 1 :]
+        today, settled = _median(ahead[:, :1]), _median(ahead[:, SETTLING_DAYS - 1 :])
+        is_steered = departures.factors is not None and position == 0
+        if not is_steered and max(today, 1 / today) > WIDEST_GAP_TODAY:
+            doubts.append(
+                f"the model's {name} is {1 / today:.2g} times the latest reports. Use "
+                f"reported_{name}, which starts from them, and trust the other bands less."
+            )
+        elif position == 0 and max(settled, 1 / settled) > WIDEST_GAP:
+            doubts.append(
+                f"the model cannot follow where {name} are heading: reported_{name} is "
+                f"{settled:.2g} times what its run gives. Trust its other bands less, or fit a "
+                "model that suits the data."
+            )
+    return doubts
+
+
+def _median(factors: np.ndarray) -> float:
+    return max(float(np.median(np.median(factors, axis=1))), 1e-300) if factors.size else 1.0

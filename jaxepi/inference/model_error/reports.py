@@ -1,5 +1,5 @@
-"""Reports of counts under model error. The noise that a fit found includes its misfit, which the
-run now carries, so the noise is the one that the trend's filter found."""
+"""Reports under model error. The noise that a fit found includes its misfit, which the run
+now carries, so the noise is the one that the trend's filter found."""
 
 import numpy as np
 from jaxtyping import Float
@@ -36,6 +36,14 @@ def draw_counts(
     rate = np.clip(np.nan_to_num(expected.T) * factor, 0.0, MOST_RATE)
     drawn = of_counts.poisson(rate) if history.is_whole else rate
     return np.where(np.isfinite(expected), drawn.T, np.nan)
+
+
+def draw_levels(
+    expected: Float[np.ndarray, "draw day"], noise: Float[np.ndarray, "draw"], seed: tuple[int, ...]
+) -> Float[np.ndarray, "draw day"]:
+    """Each day has a log-normal error, of the size that gives a week's mean its `noise`."""
+    errors = np.random.default_rng(seed).standard_normal(expected.shape[::-1]).T
+    return np.asarray(expected * np.exp(np.sqrt(WEEK) * noise[:, None] * errors))
 
 
 def daily_scatter(

@@ -9,7 +9,7 @@ from scipy.special import softmax
 
 from jaxepi.data.series.periods import WEEK
 from jaxepi.inference.model_error.history import History
-from jaxepi.inference.model_error.trend import NOISES, VOLATILITIES, Evidence, log_prior
+from jaxepi.inference.model_error.trend import NOISES, VOLATILITIES, LogReports, log_prior
 
 REPORT_SPREAD = 1.0  # of the prior of log σ, for the reports themselves
 # A fit's errors understate those of its forecasts. So a model that errs keeps some trust only if
@@ -21,7 +21,7 @@ OWN_WEIGHT = 0.35  # of a place's own volatility, beside that of all places
 ByDraw = Float[np.ndarray, "draw"]
 
 
-class Today(NamedTuple):
+class Nowcast(NamedTuple):
     """A series on the day of its last report, in logs and per week."""
 
     level: ByDraw
@@ -62,7 +62,7 @@ def draw_today(
     expected: Float[np.ndarray, "draw day"],
     weights: Float[np.ndarray, "volatility noise"] | None,
     random: np.random.Generator,
-) -> Today:
+) -> Nowcast:
     """From the model's errors, whose sizes have these `weights`; if none, from the reports."""
     count = len(expected)
     if weights is None:
@@ -70,7 +70,7 @@ def draw_today(
         volatility, noise = _draw_sizes(sizes_of_reports(history), count, random)
         trend, _ = evidence.filtered(volatility, noise)
         level, growth = trend.draw(random.standard_normal((2, count)))
-        return Today(level, growth, np.ones(count), _weekly(history, noise))
+        return Nowcast(level, growth, np.ones(count), _weekly(history, noise))
 
     totals = history.totals_of(expected)
     volatility, noise = _draw_sizes(weights, count, random)
@@ -80,7 +80,7 @@ def draw_today(
     level, growth = trend.draw(random.standard_normal((2, count)))
     logs, last = floored_logs(history, expected, misfit), history.last_day
     growth += recent_growth(logs, last)
-    return Today(logs[:, last] + level, growth, misfit, _weekly(history, noise))
+    return Nowcast(logs[:, last] + level, growth, misfit, _weekly(history, noise))
 
 
 def recent_growth(logs: Float[np.ndarray, "draw day"], day: int) -> ByDraw:
@@ -94,17 +94,17 @@ def _typical(weights: Float[np.ndarray, "volatility"]) -> float:
     return float(np.exp(np.average(np.log(VOLATILITIES[1:]), weights=weights[1:])))
 
 
-def _of_reports(history: History) -> Evidence:
+def _of_reports(history: History) -> LogReports:
     totals = history.totals
-    return Evidence(
+    return LogReports(
         history.weeks, history.log_rates(totals), history.counting_variance(totals), False
     )
 
 
-def _of_errors(history: History, expected: Float[np.ndarray, "*draw period"]) -> Evidence:
+def _of_errors(history: History, expected: Float[np.ndarray, "*draw period"]) -> LogReports:
     errors = history.log_rates(history.totals) - history.log_rates(expected)
     variance = history.counting_variance((history.totals + expected) / 2)
-    return Evidence(history.weeks, errors, variance, True)
+    return LogReports(history.weeks, errors, variance, True)
 
 
 def _draw_sizes(

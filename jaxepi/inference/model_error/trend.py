@@ -53,7 +53,7 @@ class Trend(NamedTuple):
         return self.level + spread * normal[0], self.growth + shared * normal[0] + own * normal[1]
 
 
-class Evidence(NamedTuple):
+class LogReports(NamedTuple):
     """What a trend is filtered from: logs of reports, or their errors against a model."""
 
     weeks: Float[np.ndarray, "period"]

@@ -111,7 +111,7 @@ def test_sweeps_and_policies_inherit_it(posterior, forecast):
     swept = jaxepi.sweep(MODEL, draws=forecast).summary["deaths"]
     np.testing.assert_allclose(swept, expected, rtol=1e-6)
     best = jaxepi.optimize(MODEL, over="cut", draws=posterior, minimize="deaths", steps=0)
-    tested = best.scores.query("scenario == 'baseline'")["deaths"].to_numpy()
+    tested = best.scores.query("policy == 'baseline'")["deaths"].to_numpy()
     assert np.abs(tested[:, None] / expected - 1).min(1).max() < 1e-6
 
 
@@ -146,11 +146,16 @@ class Growth(jaxepi.Model):
 
 
 def test_a_subclass_that_declares_nothing_errs_only_in_its_reports():
-    forecast = jaxepi.sample(Growth(), WAVES, **QUICK).predict(AHEAD)
+    forecast, plain = (
+        jaxepi.sample(Growth(), WAVES, model_error=choice, **QUICK).predict(AHEAD)
+        for choice in ("auto", "none")
+    )
     assert "only the bands of reports" in forecast.headline()
-    last = forecast.weekly.groupby("output").last()
-    ratio = last["q0.975"] / last["q0.025"]
-    assert ratio["reported_deaths"] > 2 * ratio["deaths"]
+    assert any("times the latest reports" in warning for warning in forecast.warnings)
+    last, as_right = (one.weekly.groupby("output").last() for one in (forecast, plain))
+    assert last.loc["deaths"].equals(as_right.loc["deaths"])
+    reported = last.loc["reported_deaths"]
+    assert reported["q0.025"] < FOLLOWED[-7:].sum() < reported["q0.975"] < last["q0.5"]["deaths"]
 
 
 def test_an_unknown_choice_is_refused():

@@ -8,7 +8,7 @@ from jaxepi.inference.model_error import trend
 from jaxepi.inference.model_error.futures import Outlook, Shocks, draw_futures
 from jaxepi.inference.model_error.history import History
 from jaxepi.inference.model_error.misfit import chances_of_error, weekday_log_odds, weigh_errors
-from jaxepi.inference.model_error.sizes import Today, own_volatility, pooled_volatility
+from jaxepi.inference.model_error.sizes import Nowcast, own_volatility, pooled_volatility
 
 
 def weekly(totals):
@@ -72,6 +72,6 @@ def test_only_a_rhythm_that_the_model_lacks_counts_against_it():
 def test_without_misfit_the_future_is_the_models_own():
     model = np.log(stats.norm(5, 3).pdf(np.arange(11.0)))[:, None] * np.ones(30)
     growth, none = np.full(30, 0.6), np.zeros(30)
-    outlook = Outlook(Today(model[0], growth, none, none), model, growth, -9.0, 0.2, -0.5)
+    outlook = Outlook(Nowcast(model[0], growth, none, none), model, growth, -9.0, 0.2, -0.5)
     futures = draw_futures(outlook, Shocks.drawn(np.random.default_rng(0), 10, 30))
     np.testing.assert_allclose(futures, model, atol=1e-5)
