@@ -21,8 +21,8 @@ def compiled_job(study: Any) -> Any:
     import jax
     import jax.numpy as jnp
 
+    from jaxepi.core.numerics.stacking import stack
     from jaxepi.core.scan import outcome
-    from jaxepi.core.stacking import stack
     from jaxepi.models.bis.estimation import ESTIMATED, estimate_parameters
 
     baselines = [case.baseline for case in study.baselines()]

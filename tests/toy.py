@@ -45,3 +45,13 @@ class Ishigami(jaxepi.Model):
     def step(self, state, day):
         value = jnp.sin(self.x) * (1 + 0.1 * self.z**4) + 7 * jnp.sin(self.y) ** 2
         return state, {"value": value}
+
+
+# After t days, 5000 (1 − exp(−rate t)) people have died.
+DECAY_FILE = """\
+days: 12
+compartments: {S: 5000, D: 0}
+parameters: {rate: 0.05}
+flows:
+  - {name: deaths, from: S, to: D, rate: rate}
+"""

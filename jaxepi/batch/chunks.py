@@ -19,7 +19,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Bool, Int
 
-from jaxepi.batch.design import Factor, ParameterRows, value_columns
+from jaxepi.batch.design import Design, Factor, ParameterRows, value_columns
 from jaxepi.batch.refinement import is_coarse, run_refined
 from jaxepi.batch.tables import calendar_columns
 from jaxepi.core import hooks, scan
@@ -29,9 +29,9 @@ from jaxepi.core.daily import on_day, pad_paths
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import MODEL_ERROR, Model
+from jaxepi.core.numerics.stacking import tree_index
 from jaxepi.core.outputs import ACTIVE, Columns
 from jaxepi.core.parameters import BrokenConstraint, is_traced
-from jaxepi.core.stacking import tree_index
 from jaxepi.core.types import Changes, HostValues, Values
 from jaxepi.studies.result import FAILED, OK
 
@@ -114,6 +114,12 @@ def adapt_to_corners(model: Model, values: ParameterRows) -> tuple[Model, bool]:
     return model, check_each
 
 
+def scenario_values(case: Case, design: Design) -> list[tuple[Model, Model]]:
+    """The parameters under the case's scenario in the first, middle and last run."""
+    rows = (design.rows(run, run + 1) for run in (0, design.size // 2, design.size - 1))
+    return [_partition_model(case, row.values) for row in rows]
+
+
 def _compile_blocks(run: Callable[[Model], _Outputs]) -> _Program:
     """A program for arrays by block and lane. It runs only the first `used` blocks, so that a
     short chunk needs no program of its own."""
@@ -128,6 +134,7 @@ def _compile_blocks(run: Callable[[Model], _Outputs]) -> _Program:
 
         blocks = len(jax.tree.leaves(swept)[0])
         shapes = jax.eval_shape(run_block, tree_index(swept, 0))
+        scan.check_held(shapes, blocks, "in a chunk of the sweep", "Lower --chunk-size or --days.")
         empty = jax.tree.map(lambda one: jnp.zeros((blocks, *one.shape)), shapes)
         outputs: _Outputs = jax.lax.fori_loop(0, used, add_block, empty)
         return outputs

@@ -7,7 +7,7 @@ rows are never all held: `Design.rows` computes any stretch of them.
 import math
 import re
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Protocol, TypeAlias
@@ -20,14 +20,15 @@ from jaxtyping import Float
 from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.entries import declaration_of, entry_names, shape_of
 from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.limits import MOST_AXIS_VALUES, MOST_RUNS, NUMBER_BYTES, check_count, check_memory
 from jaxepi.core.model import MODEL_ERROR, Model
+from jaxepi.core.numerics.stacking import tree_index
 from jaxepi.core.records import Record
-from jaxepi.core.stacking import tree_index
 from jaxepi.studies.result import Result
 
 SAMPLING_METHODS = ("sobol", "lhs")
-MOST_VALUES = 10**8  # of one grid axis or one sample, which are held in memory
-MOST_RUNS = 10**12
+FEWER_RUNS = "Give each --grid fewer values, or fill the same box with --sample sobol."
+COPIES = 4  # of the values, while they are made and checked
 
 
 class SupportsArray(Protocol):
@@ -81,8 +82,6 @@ class Design:
         twice = [name for name in names if names.count(name) > 1]
         if twice:
             raise InputError(f"{twice[0]} is swept twice. Give it in one place only.")
-        if self.size > MOST_RUNS:
-            raise InputError(f"The grid has {self.size:.1e} points. Use --sample sobol instead.")
 
     @property
     def size(self) -> int:
@@ -109,7 +108,10 @@ class Design:
 
 
 def grid_factors(model: Model, grid: Grid) -> list[Factor]:
-    """A factor for each axis of a grid."""
+    """A factor for each axis of a grid. Its size is checked before any values are made."""
+    counts = [_count_of(name, values) for name, values in grid.items()]
+    check_count(math.prod(counts), MOST_RUNS, "runs in the grid", FEWER_RUNS)
+    check_memory(COPIES * NUMBER_BYTES * sum(counts), "The values of the grid", FEWER_RUNS)
     return [Factor({name: _check_values(model, name, values)}) for name, values in grid.items()]
 
 
@@ -136,10 +138,12 @@ def space_filling_sample(
 
     if method not in SAMPLING_METHODS:
         raise unknown_name("way to sample", method, SAMPLING_METHODS)
-    if not ranges or not 1 <= count <= MOST_VALUES:
+    if not ranges or not 1 <= count <= MOST_AXIS_VALUES:
         raise InputError(
-            f"A sample needs --grid NAME=LOW:HIGH, and --samples from 1 to {MOST_VALUES:,}."
+            f"A sample needs --grid NAME=LOW:HIGH, and --samples from 1 to {MOST_AXIS_VALUES:,}."
         )
+    needed = COPIES * NUMBER_BYTES * count * len(ranges)
+    check_memory(needed, f"A sample of {count:,} points", "Lower --samples.")
     sampler = qmc.Sobol if method == "sobol" else qmc.LatinHypercube
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The balance properties")  # best at a power of two
@@ -210,6 +214,8 @@ def _check_values(model: Model, name: str, given: object) -> Float[np.ndarray, "
     shape = shape_of(model, name)
     if isinstance(given, str):
         given = _parse_grid_text(name, given)
+    if isinstance(given, _EvenlySpaced):
+        given = np.linspace(given.first, given.last, given.size)
     values = given if isinstance(given, Sequence) else np.atleast_1d(np.asanyarray(given))
     if not len(values):
         raise InputError(f"{name} has no values to sweep. Give at least one.")
@@ -243,7 +249,22 @@ def _check_column(
     raise InputError(message)
 
 
-def _parse_grid_text(name: str, text: str) -> list[object] | Float[np.ndarray, "row"]:
+@dataclass(frozen=True)
+class _EvenlySpaced:
+    first: float
+    last: float
+    size: int
+
+
+def _count_of(name: str, given: object) -> int:
+    values = _parse_grid_text(name, given) if isinstance(given, str) else given
+    if isinstance(values, _EvenlySpaced):
+        return values.size
+    is_number = getattr(values, "ndim", None) == 0
+    return len(values) if isinstance(values, Sized) and not is_number else 1
+
+
+def _parse_grid_text(name: str, text: str) -> list[object] | _EvenlySpaced:
     """`first:last:count`, `first:last` (the ends alone) or a list such as `0,7,14`."""
     from jaxepi.data.formats.yaml_file import parse_yaml
 
@@ -254,13 +275,17 @@ def _parse_grid_text(name: str, text: str) -> list[object] | Float[np.ndarray, "
     parts = list(parse_yaml(f"[{text.replace(':', ', ')}]", f"--grid {name}"))
     count = parts[2] if len(parts) == 3 else 2
     all_numbers = all(isinstance(part, int | float) for part in parts)
-    if len(parts) not in (2, 3) or not all_numbers or not 1 <= count <= MOST_VALUES or count % 1:
+    if (
+        len(parts) not in (2, 3)
+        or not all_numbers
+        or not 1 <= count <= MOST_AXIS_VALUES
+        or count % 1
+    ):
         raise InputError(
             f"--grid {name}={text}: write a range as first:last:count, such as 0:60:7, "
-            f"with a whole count from 1 to {MOST_VALUES:,}."
+            f"with a whole count from 1 to {MOST_AXIS_VALUES:,}."
         )
-    values: np.ndarray = np.linspace(parts[0], parts[1], int(count))
-    return values
+    return _EvenlySpaced(parts[0], parts[1], int(count))
 
 
 def _typical_range(model: Model, name: str) -> list[float]:

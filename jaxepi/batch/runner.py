@@ -5,24 +5,26 @@ import functools
 import itertools
 import math
 import operator
+import shutil
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
 from jaxepi.batch.checkpoint import Checkpoint
-from jaxepi.batch.chunks import Chunk, adapt_to_corners, lanes_for, run_chunk
-from jaxepi.batch.design import Design
-from jaxepi.batch.workers import Scheduler, map_tasks
+from jaxepi.batch.chunks import Chunk, ChunkTables, adapt_to_corners, lanes_for, run_chunk
+from jaxepi.batch.cluster import Scheduler
+from jaxepi.batch.design import FEWER_RUNS, Design
+from jaxepi.batch.workers import map_tasks
+from jaxepi.core import limits
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import MOST_DAYS
 from jaxepi.core.parameters import whole_number
-from jaxepi.core.progress import progress
+from jaxepi.core.progress import Needs, progress
 from jaxepi.studies.study import Study
 
 BLOCKS_PER_CHUNK = 32
-PATH_ROWS_PER_CHUNK = 2 * MOST_DAYS
+PATH_ROWS_PER_CHUNK = 2 * limits.MOST_DAYS
 
 PieceReader: TypeAlias = Callable[[], Iterator[pd.DataFrame]]
 """Reads a table from its start, a chunk's rows at a time."""
@@ -47,6 +49,19 @@ def chunk_size_for(study: Study, wanted: int | None = None, paths: bool = False)
     return lanes * max(blocks, 1)
 
 
+def check_size(
+    cases: Sequence[Case], designs: Sequence[Design], chunk_size: int, paths: bool = False
+) -> None:
+    runs = sum(design.size for design in designs)
+    what = "runs in the sweep" + " (the grid, in each country and scenario)" * (len(cases) > 1)
+    limits.check_count(runs, limits.MOST_RUNS, what, FEWER_RUNS)
+    if paths:
+        rows = sum(x.size * case.baseline.days for case, x in zip(cases, designs, strict=True))
+        limits.check_count(rows, limits.MOST_PATH_ROWS, "rows of paths", "Leave out --paths.")
+    chunks = sum(math.ceil(design.size / chunk_size) for design in designs)
+    limits.check_count(chunks, limits.MOST_CHUNKS, "chunks", f"Raise --chunk-size. {FEWER_RUNS}")
+
+
 def run_designs(
     cases: Sequence[Case],
     designs: Sequence[Design],
@@ -69,10 +84,13 @@ def run_designs(
 
     in_memory: dict[str, pd.DataFrame] = {}
     store = checkpoint.store if checkpoint.folder else in_memory.__setitem__
-    with progress("Sweeping", len(missing)) as advance:
+    runs, needs = sum(design.size for design in designs), Needs()
+    with progress("Sweeping", len(missing), needs) as advance:
         chunks = _chunks(cases, designs, [spans[number] for number in missing], chunk_size, paths)
         for position, finished in map_tasks(run_chunk, chunks, scheduler, workers=workers):
             number = missing[position]
+            if not needs.disk:
+                _check_room(needs, finished, runs, len(missing) / len(spans), checkpoint)
             if paths:
                 store(f"paths-{number}", finished.paths)
             store(f"summary-{number}", finished.summary)
@@ -84,7 +102,8 @@ def run_designs(
             piece = in_memory[key] if key in in_memory else checkpoint.load(key)
             if piece is None:
                 raise InputError(
-                    f"{checkpoint.folder}: a finished chunk is gone. Run the sweep again."
+                    f"{checkpoint.folder}: a finished chunk is gone or damaged. Repeat the sweep, "
+                    "which resumes."
                 )
             yield piece
 
@@ -93,6 +112,28 @@ def run_designs(
         reader = functools.partial(read, table)
         readers[table] = _with_all_columns(reader) if len(cases) > 1 else reader
     return readers
+
+
+def _check_room(
+    needs: Needs, first: ChunkTables, runs: int, share_left: float, checkpoint: Checkpoint
+) -> None:
+    """Project the first chunk's tables to all runs, and refuse now what would not fit later.
+
+    The disk holds the pieces and then the final tables, which as Parquet are no smaller than half
+    of them and as CSV about as large as `needs` says."""
+    tables, scale = [table for table in first if table is not None], runs / len(first.summary)
+    pieces = scale * sum(table.size for table in tables) * limits.NUMBER_BYTES
+    needs.disk = pieces * (1 + limits.CSV_NUMBER_BYTES / limits.NUMBER_BYTES)
+    if checkpoint.folder is None:
+        needs.memory = 2 * pieces
+        remedy = "Take fewer runs, or give `sweep` a `checkpoint` folder to keep them on disk."
+        limits.check_memory(pieces, f"The tables of {runs:,} runs", remedy)
+    elif pieces * (share_left + 0.5) > (free := shutil.disk_usage(checkpoint.folder).free):
+        raise InputError(
+            f"The {runs:,} runs would take about {limits.format_size(needs.disk)} of disk, and "
+            f"{checkpoint.folder} has {limits.format_size(free)} free. Take fewer runs, or choose "
+            "an --out with more room."
+        )
 
 
 def _chunk_spans(designs: Sequence[Design], chunk_size: int) -> list[_Span]:

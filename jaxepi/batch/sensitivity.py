@@ -14,6 +14,7 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from jaxepi.batch.checkpoint import Checkpoint
+from jaxepi.batch.cluster import Scheduler
 from jaxepi.batch.design import (
     Design,
     Factor,
@@ -24,15 +25,15 @@ from jaxepi.batch.design import (
     space_filling_sample,
 )
 from jaxepi.batch.refinement import with_enough_steps
-from jaxepi.batch.runner import chunk_size_for, run_designs
+from jaxepi.batch.runner import check_size, chunk_size_for, run_designs
 from jaxepi.batch.tables import headline_columns
-from jaxepi.batch.workers import Scheduler
 from jaxepi.core import hooks, scan
 from jaxepi.core.case import Case
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import Daily
 from jaxepi.core.entries import entry_names
 from jaxepi.core.errors import InputError
+from jaxepi.core.limits import NUMBER_BYTES, check_memory
 from jaxepi.core.model import Model
 from jaxepi.core.outputs import Columns
 from jaxepi.core.parameters import Parameter
@@ -231,6 +232,7 @@ def sobol_indices(
         )
 
     design = _saltelli_design(ranges, samples, study.seed)
+    check_size(study.cases, [design] * len(study.cases), chunk_size_for(study))
     rows = []
     for case in study.cases:
         names = _output_names(case, outputs)
@@ -238,7 +240,7 @@ def sobol_indices(
             [case],
             [design],
             chunk_size=chunk_size_for(study),
-            checkpoint=Checkpoint(None, {}),
+            checkpoint=Checkpoint(),
             workers=workers,
             scheduler=scheduler,
         )
@@ -260,6 +262,8 @@ def _saltelli_design(ranges: Ranges, count: int, seed: int) -> Design:
     """Two independent samples A and B, then for each parameter i the sample ABᵢ, which is A with
     that parameter from B (Saltelli et al. 2010)."""
     # A and B are the two halves of one Sobol sequence of twice the dimension.
+    needed = 2 * NUMBER_BYTES * count * (len(ranges) + 2) * len(ranges)
+    check_memory(needed, f"Sobol indices from {count:,} samples", "Lower --samples.")
     doubled: dict[str, tuple[float, float]] = {}
     for side in "AB":
         doubled |= {side + name: ends for name, ends in ranges.items()}

@@ -20,15 +20,16 @@ from jaxepi.batch.tables import (
     status_last,
     with_unusable,
 )
-from jaxepi.core import hooks, scan
+from jaxepi.core import hooks, limits, scan
 from jaxepi.core.case import Case
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.model import Model
+from jaxepi.core.numerics.stacking import group_by_shape, stack, tree_index
 from jaxepi.core.outputs import ACTIVE, Columns
-from jaxepi.core.progress import progress
+from jaxepi.core.progress import Needs, announce_size, progress
 from jaxepi.core.scenario import BASELINE
-from jaxepi.core.stacking import group_by_shape, stack, tree_index
 from jaxepi.core.text import format_number, safe_name
+from jaxepi.core.types import Values
 from jaxepi.data.vocabulary import UNNAMED
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.result import FAILED, OK, FileContent, Result
@@ -38,8 +39,6 @@ MOST_RUNS_NAMED = 6  # in one warning
 
 RunLabels: TypeAlias = Mapping[str, object]
 """The columns that name a run, such as its country and scenario."""
-
-_run_stacked = jit_for_batches(jax.vmap(scan.run))
 
 NO_FORECAST = "A run is one scenario, not a forecast: `jaxepi forecast` gives bands."
 
@@ -97,6 +96,16 @@ class RunTables(NamedTuple):
     summary: pd.DataFrame
     paths: pd.DataFrame
     warnings: list[str]
+
+
+@jit_for_batches
+def _run_stacked(models: Model) -> tuple[Values, Values]:
+    outputs = jax.vmap(scan.run)(models)
+    remedy = "Take fewer --days, groups, countries or scenarios."
+    count = scan.check_held(outputs, 1, "in the paths", remedy)
+    memory = scan.COPIES_HELD * limits.NUMBER_BYTES * count
+    announce_size("Simulating and saving", Needs(memory, limits.CSV_NUMBER_BYTES * count))
+    return outputs
 
 
 def run_models(models: Sequence[Model]) -> list[RunColumns]:

@@ -2,16 +2,16 @@
 
 import datetime
 import functools
-import hashlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Any, ClassVar
 
-import jax
-import numpy as np
 import pandas as pd
 
-from jaxepi.batch.checkpoint import Checkpoint
+from jaxepi.batch.checkpoint import Checkpoint, open_checkpoint
+from jaxepi.batch.chunks import scenario_values
+from jaxepi.batch.cluster import Scheduler
 from jaxepi.batch.design import (
     Design,
     DrawsLike,
@@ -27,16 +27,16 @@ from jaxepi.batch.design import (
     value_columns,
 )
 from jaxepi.batch.digest import SweepDigest, display_levels
+from jaxepi.batch.identity import study_identity, tree_digest
 from jaxepi.batch.refinement import coarse_runs_doubt, is_coarse
-from jaxepi.batch.runner import PieceReader, chunk_size_for, run_designs
+from jaxepi.batch.runner import PieceReader, check_size, chunk_size_for, run_designs
 from jaxepi.batch.tables import column_in_words, figure_in_words, headline_columns
-from jaxepi.batch.workers import Scheduler
 from jaxepi.core import hooks
 from jaxepi.core.records import Record
 from jaxepi.core.text import format_number
 from jaxepi.core.types import Changes
 from jaxepi.studies.prepare import ModelLike, as_study
-from jaxepi.studies.result import OK, Result
+from jaxepi.studies.result import OK, Result, source_of
 from jaxepi.studies.settings import Config, Data, Names, Settings
 from jaxepi.studies.study import Study
 
@@ -187,6 +187,8 @@ def sweep(
     study = as_study(model, **settings)
     grid = {**(grid or {}), **values}
     designs = _designs(study, grid, sample, samples, table, draws)
+    size = chunk_size_for(study, chunk_size, paths)
+    check_size(study.cases, designs, size, paths)
     levels = {}
     for name, column in value_columns(study.model, designs[0].values).items():
         levels[name] = display_levels(column, on_grid=name in grid and not sample)
@@ -194,33 +196,26 @@ def sweep(
         "grid": grid,
         "sample": sample,
         "samples": samples if sample else None,
-        "table": str(table) if isinstance(table, str | Path) else None,
+        "table": source_of(table),
+        "draws": source_of(draws),
         "runs": sum(design.size for design in designs),
         "swept": list(levels),
         "levels": levels,
-        "values_sha256": _tree_checksum(map(_design_arrays, designs)),
+        "values_sha256": tree_digest(map(_design_arrays, designs)),
         "paths": paths,
         "parquet": parquet,
+        "chunk_size": chunk_size,
     }
 
-    chunk_size = chunk_size_for(study, chunk_size, paths)
-    must_match_to_resume = {
-        "settings": study.settings,
-        "inputs": study.checksums,
-        "chunk size": chunk_size,
-        "swept values": options["values_sha256"],
-        "paths": paths,
-        "parameters": _tree_checksum(case.model for case in study.cases),
-    }
-    pieces = run_designs(
-        study.cases,
-        designs,
-        chunk_size=chunk_size,
-        checkpoint=Checkpoint(checkpoint, must_match_to_resume),
-        paths=paths,
-        workers=workers,
-        scheduler=scheduler,
-    )
+    with (
+        nullcontext(Checkpoint())
+        if checkpoint is None
+        else open_checkpoint(checkpoint, _identity(study, designs, options, size))
+    ) as store:
+        pieces = run_designs(
+            study.cases, designs, chunk_size=size, checkpoint=store, paths=paths, workers=workers,
+            scheduler=scheduler,
+        )  # fmt: skip
 
     notes, doubts = hooks.remarks_on_varying(study.model, list(designs[0].values))
     result = Sweep(study=study, pieces=pieces, options=options, notes=[*notes], warnings=[*doubts])
@@ -237,6 +232,17 @@ def sweep(
             "`jaxepi run` with one such row's values says which."
         )
     return result.announced()
+
+
+def _identity(study: Study, designs: Sequence[Design], options: Record, chunk_size: int) -> Record:
+    """A scenario may be any function, so it is told by what it makes of some swept values."""
+    changed = [pair for pair in zip(study.cases, designs, strict=True) if pair[0].scenario.changes]
+    return study_identity(study) | {
+        "chunk size": chunk_size,
+        "swept values": options["values_sha256"],
+        "paths": options["paths"],
+        "scenario values": tree_digest(scenario_values(*pair) for pair in changed),
+    }
 
 
 def _designs(
@@ -268,15 +274,3 @@ def _designs(
 def _design_arrays(design: Design) -> Sequence[object]:
     """A design as a pytree."""
     return [(dict(factor.values), dict(factor.labels)) for factor in design.factors]
-
-
-def _tree_checksum(trees: Iterable[object]) -> str:
-    """The SHA-256 of the place, shape and content of every array in some pytrees."""
-    sha256 = hashlib.sha256()
-    for tree in trees:
-        for path, leaf in jax.tree.leaves_with_path(tree):
-            array = np.asarray(leaf)
-            if array.dtype == object:  # its bytes would be addresses
-                array = array.astype(str)
-            sha256.update(f"{path}{array.shape}".encode() + array.tobytes())
-    return sha256.hexdigest()

@@ -58,8 +58,8 @@ def headline_columns(model: Model, summary: pd.DataFrame) -> list[str]:
     """The summary columns for lives and output, or else the first two figures."""
     defaults = model.defaults()
     named = [name for name in (defaults.lives, defaults.output) if name and name in summary]
-    figures = list(summary.select_dtypes("number"))
-    wholes = [name for name in figures if name in model.outputs()]
+    figures, outputs = list(summary.select_dtypes("number")), model.outputs()
+    wholes = [name for name in figures if name in outputs]
     return named or (wholes or figures)[:2]
 
 

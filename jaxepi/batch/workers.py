@@ -3,25 +3,17 @@
 import itertools
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Generic, TypeAlias, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
 
+from jaxepi.batch.cluster import QUEUED_PER_WORKER, Scheduler, on_dask
 from jaxepi.core.compiling import cores
-from jaxepi.core.errors import InputError
-from jaxepi.core.stacking import tree_index
-
-if TYPE_CHECKING:
-    import distributed
-
-Scheduler: TypeAlias = "str | distributed.Client"
-"""A Dask scheduler's address, or a client that is connected to one."""
+from jaxepi.core.numerics.stacking import tree_index
 
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
-QUEUED_PER_WORKER = 2  # enough to keep a worker busy, few enough to keep memory flat
 CONNECT_SECONDS = 10
 
 
@@ -39,7 +31,7 @@ def map_tasks(
     """
     if scheduler is None:
         return _on_threads(function, enumerate(tasks), workers)
-    return _on_dask(function, enumerate(tasks), scheduler)
+    return on_dask(function, enumerate(tasks), scheduler, CONNECT_SECONDS)
 
 
 def map_row_chunks(function: Callable[[Task], Answer], rows: Task, chunk_size: int) -> Answer:
@@ -90,60 +82,3 @@ def _on_threads(
                 yield future.result()
     finally:
         pool.shutdown(cancel_futures=True)
-
-
-def _on_dask(
-    function: Callable[[Task], Answer], tasks: Iterator[tuple[int, Task]], scheduler: Scheduler
-) -> Iterator[tuple[int, Answer]]:
-    with _connect(scheduler) as client:
-        from distributed import as_completed
-
-        running = as_completed(loop=client.loop)
-
-        def top_up() -> None:
-            # Asked each time, because a cluster gains and loses workers as it goes.
-            threads = max(sum(client.nthreads().values()), 1)
-            room = QUEUED_PER_WORKER * threads - running.count()
-            for position, task in itertools.islice(tasks, max(room, 0)):
-                running.add(client.submit(_Call(function, position, task), pure=False))
-
-        top_up()
-        for future in running:
-            answer = future.result()
-            top_up()
-            yield answer
-
-
-class _Call(Generic[Task, Answer]):
-    """A task as one opaque object, so that Dask does not look for task graphs inside it."""
-
-    def __init__(self, function: Callable[[Task], Answer], position: int, task: Task) -> None:
-        self.function = function
-        self.position = position
-        self.task = task
-
-    def __call__(self) -> tuple[int, Answer]:
-        return self.position, self.function(self.task)
-
-
-@contextmanager
-def _connect(scheduler: Scheduler) -> Iterator["distributed.Client"]:
-    """A client for the scheduler. One that the user gave is left open."""
-    if not isinstance(scheduler, str):
-        yield scheduler
-        return
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError(
-            '--scheduler needs Dask. Install it: pip install "dask[distributed]"'
-        ) from None
-    try:
-        client = Client(scheduler, timeout=CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {scheduler} ({error}). "
-            "Start one, or leave out --scheduler."
-        ) from None
-    with client:
-        yield client

@@ -1,8 +1,10 @@
 """The `jaxepi` program. Nothing here imports JAX until a command runs."""
 
+import errno
 import gc
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -19,6 +21,11 @@ COMMANDS = (
 )  # fmt: skip
 BAD_INPUT = 2
 ALLOCATIONS_PER_COLLECTION = 50_000
+OUT_OF_MEMORY = (
+    "There is not enough memory. Take fewer groups, --days, --draws, countries or scenarios, or a "
+    "smaller --chunk-size."
+)
+_NO_MEMORY = re.compile("RESOURCE_EXHAUSTED|[Oo]ut of memory|bad_alloc")  # in XLA's words
 
 
 def _print_version(asked: bool) -> None:
@@ -50,12 +57,22 @@ def build_app() -> typer.Typer:
 
 def run_command(arguments: Sequence[str]) -> int:
     """Run one command and return its exit status."""
+    with terminal.session():
+        return _status_of(arguments)
+
+
+def _status_of(arguments: Sequence[str]) -> int:
     try:
-        with terminal.showing_progress(), warnings.catch_warnings():
+        with warnings.catch_warnings():
             warnings.simplefilter("ignore", ResultWarning)  # commands print them with the result
             build_app()(args=list(arguments), prog_name="jaxepi")
     except InputError as error:
         terminal.say(f"Error: {error}", "red")
+        return BAD_INPUT
+    except (MemoryError, RuntimeError) as error:
+        if not isinstance(error, MemoryError) and not _NO_MEMORY.search(str(error)):
+            raise
+        terminal.say(f"Error: {OUT_OF_MEMORY}", "red")
         return BAD_INPUT
     except SystemExit as stop:
         return stop.code if isinstance(stop.code, int) else 0
@@ -71,5 +88,11 @@ def main() -> None:
     except BrokenPipeError:  # as in `jaxepi ... | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         status = 0
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT):
+            raise
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        terminal.say(f"Error: Cannot write the output: {error.strerror}. Free some space.", "red")
+        status = BAD_INPUT
     gc.freeze()
     sys.exit(status)

@@ -3,20 +3,28 @@
 import dataclasses
 import functools
 import inspect
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Collection, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
 
 import typer
 
+import jaxepi
 from jaxepi.cli import options, terminal
+from jaxepi.cli.cache import compiled_programs_kept
 from jaxepi.cli.parsing import parse_pairs, parse_where
+from jaxepi.cli.repeat import earlier_command
+from jaxepi.core.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
+    from jaxepi.core.records import Record
     from jaxepi.studies.result import Result
     from jaxepi.studies.settings import Settings
 
 CHECKPOINT = ".checkpoint"  # inside --out, until the result is saved
+_KINDS_THAT_RESUME = ("sweep", "backtest")
 SOME_FAILED = 3  # the exit status
 MOST_MESSAGES = 12
 
@@ -28,7 +36,7 @@ _Show: TypeAlias = Callable[["Result"], None]
 class SharedOptions:
     """The options that come before a command's own, in the order of `--help`."""
 
-    model: options.ModelName
+    model: options.ModelName = None
     data: options.Data = None
     country: options.Country = None
     until: options.Until = None
@@ -77,15 +85,56 @@ class SharedOptions:
         given = {name: value for name, value in every.items() if value or type(value) is int}
         return cast("Settings", given)
 
+    def named_model(self) -> str:
+        """MODEL, or else that of the config or the fit."""
+        from jaxepi.studies.config import read_config, read_fit
+
+        model = self.model or (self.config and read_config(self.config).get("model"))
+        if not (model := model or (self.fit and read_fit(self.fit).get("model"))):
+            raise InputError("Name a MODEL: one from `jaxepi models`, or a model file.")
+        return str(model)
+
+
+@dataclasses.dataclass(frozen=True)
+class Job:
+    """What a command works on."""
+
+    model: str
+    settings: "Settings"
+    out: Path
+    recorded: "Record"
+    """The tool's own options in the `run.json` that is being repeated."""
+
+    def options(self, **given: object) -> "Record":
+        """Those that were given, or else recorded. The rest are left to the tool's defaults."""
+        chosen = {name: self.recorded.get(name) if x is None else x for name, x in given.items()}
+        for name in ("table", "draws"):
+            if chosen.get(name) is True:
+                raise InputError(
+                    f"The run to repeat had its {name} from Python, with no file. Give --{name}."
+                )
+        return {name: value for name, value in chosen.items() if value is not None}
+
+
+def load_input(folder: str | Path) -> "Result":
+    """A saved result that a command builds on, with any doubts about it shown."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ResultWarning)
+        result = jaxepi.load(folder)
+    for doubt in caught:
+        if doubt.category is ResultWarning:
+            terminal.say(f"Warning: --draws {folder}: {doubt.message}", "yellow")
+    return result
+
 
 def _show_brief(result: "Result") -> None:
     terminal.show_table(result.brief())
 
 
 def tool_command(
-    kind: str | Callable[[Mapping[str, object]], str], show: _Show = _show_brief
+    name: str, kind: str | Callable[[Mapping[str, object]], str], show: _Show = _show_brief
 ) -> Callable[[_Work], Callable[..., None]]:
-    """Make a command of `work(model, settings, out, *, own options) -> Result`.
+    """Make a command of `work(job, *, own options) -> Result`. Those default to None or False.
 
     `kind` is that of the result, or a function that tells it from the command's own options.
     `show` prints the result to standard output.
@@ -96,16 +145,24 @@ def tool_command(
         own_parameters = inspect.signature(work).parameters.values()
 
         @functools.wraps(work)
-        def command(**given: Any) -> None:
-            shared = SharedOptions(**{name: given[name] for name in shared_parameters})
-            own = {name: value for name, value in given.items() if name not in shared_parameters}
-            result_kind = kind if isinstance(kind, str) else kind(own)
-            out = shared.out or Path("jaxepi-out", f"{result_kind}-{Path(shared.model).stem}")
-            start_command(out, result_kind, shared.figures)
-            result = work(shared.model, shared.settings(), out, **own)
-            finish_command(
-                result, out, report=not shared.no_report, figures=shared.figures, show=show
-            )
+        def command(**every: Any) -> None:
+            shared = SharedOptions(**{key: every[key] for key in shared_parameters})
+            own = {key: value for key, value in every.items() if key not in shared_parameters}
+            given = {key: value for key, value in own.items() if value or type(value) is int}
+            earlier = earlier_command(shared.config, name, given)
+            model, settings = shared.named_model(), shared.settings()
+            if earlier.config is not None:
+                settings["config"] = earlier.config
+            if shared.end:
+                earlier.options.pop("days", None)
+            result_kind = kind if isinstance(kind, str) else kind(earlier.options | given)
+            out = shared.out or Path("jaxepi-out", f"{result_kind}-{Path(model).stem}")
+            figures = shared.figures or earlier.figures
+            with working_in(out.expanduser(), result_kind, figures) as out:
+                result = work(Job(model, settings, out, earlier.options), **own)
+                if not shared.data:
+                    result.notes += _changed_inputs(result, earlier.inputs, shared.config)
+                finish_command(result, out, report=not shared.no_report, figures=figures, show=show)
 
         # Typer reads a command's options from its signature.
         parameters = list(shared_parameters.values())
@@ -117,13 +174,21 @@ def tool_command(
     return decorate
 
 
-def start_command(out: Path, kind: str, figures: str | None) -> None:
-    """Before the work: refuse a folder that saving would harm, and turn on the cache."""
-    from jaxepi.core.compiling import keep_compiled_programs
-    from jaxepi.report.save import check_destination
+def _changed_inputs(result: "Result", before: Collection[str], config: Path | None) -> list[str]:
+    if not before or config is None:
+        return []
+    now = {Path(path): digest for path, digest in result.study.checksums.items()}
+    new = [x.name for x, digest in now.items() if digest not in before and x != config.resolve()]
+    return [f"These inputs differ from those of {config}: {', '.join(new[:8])}."] * bool(new)
 
-    check_destination(out, kind, figures)
-    keep_compiled_programs()
+
+@contextmanager
+def working_in(out: Path, kind: str, figures: str | None) -> Iterator[Path]:
+    """Hold the output folder from before the work until it is saved, with the cache on."""
+    from jaxepi.report.save import destination
+
+    with destination(out, kind, figures), compiled_programs_kept():
+        yield out
 
 
 def finish_command(
@@ -133,7 +198,8 @@ def finish_command(
     from jaxepi.batch import checkpoint
 
     result.save(out, report=report, figures=figures)
-    checkpoint.clear(out / CHECKPOINT)
+    if result.kind in _KINDS_THAT_RESUME:
+        checkpoint.clear(out / CHECKPOINT)
     show(result)
     _show_messages("Note", result.notes, "dim", out)
     _show_messages("Warning", result.warnings, "yellow", out)

@@ -1,4 +1,4 @@
-"""Compile settings: float64, the tuned CPU path and the compilation cache.
+"""Compile settings: float64 and the tuned CPU path.
 
 This is the only module that knows XLA's internals. Importing it does not import JAX.
 """
@@ -40,13 +40,18 @@ def tuned_flags(flags: str) -> str:
     Otherwise every operation of a day's step is dispatched on its own, which takes longer than
     the arithmetic. XLA skips loops that it cannot treat so, and a backend or release that does
     not know the option ignores it. XLA reads its flags once, when JAX first computes.
+
+    XLA takes a value that starts with no dash as the name of a file of flags. It merges the extra
+    options of several flags, so the user's text can follow ours untouched.
     """
-    if _SMALL_LOOP in flags:
-        return flags
+    if flags.strip() and not flags.lstrip().startswith("-"):
+        try:
+            flags = Path(flags).read_text(encoding="utf-8")
+        except (OSError, ValueError):
+            return flags  # for XLA to report
+        flags = flags if flags.lstrip().startswith("-") else ""  # XLA would stop there
     option = f"{_EXTRA_OPTIONS}={_SMALL_LOOP}={_SMALL_LOOP_BYTES}"
-    if f"{_EXTRA_OPTIONS}=" in flags:
-        return flags.replace(f"{_EXTRA_OPTIONS}=", f"{option},", 1)
-    return f"{flags} {option}".strip()
+    return flags if _SMALL_LOOP in flags else f"{option} {flags}".strip()
 
 
 def jit_for_batches(
@@ -88,22 +93,6 @@ def cache_folder() -> Path:
     import platformdirs
 
     return Path(os.environ.get("JAXEPI_CACHE") or platformdirs.user_cache_dir("jaxepi"))
-
-
-def keep_compiled_programs() -> None:
-    """Store compiled programs on disk, so that repeating a command compiles nothing."""
-    import jax
-
-    if jax.config.values["jax_compilation_cache_dir"] is not None:
-        return
-    folder = cache_folder() / "compiled"
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError:
-        return  # a read-only home costs time, not results
-    jax.config.update("jax_compilation_cache_dir", str(folder))
-    jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
-    jax.config.update("jax_persistent_cache_min_entry_size_bytes", 0)
 
 
 def cores() -> int:

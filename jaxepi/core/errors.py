@@ -3,15 +3,23 @@
 import difflib
 from collections.abc import Iterable
 
+from jaxepi.core.text import harmless
+
 MOST_NAMES_LISTED = 30
 
 
 class InputError(ValueError):
     """Bad input. The message names the file, the place and the remedy."""
 
+    def __str__(self) -> str:
+        return harmless(super().__str__())
+
 
 class ResultWarning(UserWarning):
     """A result that was computed but should be doubted."""
+
+    def __str__(self) -> str:
+        return harmless(super().__str__())
 
 
 def unknown_name(kind: str, name: object, known: Iterable[str]) -> InputError:

@@ -17,12 +17,12 @@ from jaxepi.core.daily import Daily
 from jaxepi.core.entries import declaration_of, locate_entry, shape_of, with_entry
 from jaxepi.core.errors import InputError
 from jaxepi.core.forwarders import Forwarders
+from jaxepi.core.limits import MOST_DAYS
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import DECLARATION, Option, Parameter, is_traced, option
 from jaxepi.core.scenario import Scenario
 from jaxepi.core.types import Changes, Day, HostValues, Labels, OptionalParam, Values
 
-MOST_DAYS = 100_000
 MODEL_ERROR = "model error"
 """What `replace` calls one draw of model error. No parameter can have this name."""
 _EPOCH = datetime.date(1970, 1, 1)

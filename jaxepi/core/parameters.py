@@ -118,7 +118,8 @@ def whole_number(name: str, value: object, low: float, high: float) -> int:
     """`value` as an integer from `low` to `high`. The error calls it `name`."""
     number = _floats(name, value)
     if is_traced(number) or number.ndim or not low <= number <= high or number % 1:
-        raise InputError(f"{name} must be a whole number from {low:g} to {high:g}, not {value}.")
+        ends = f"from {low:,.0f} to {high:,.0f}"
+        raise InputError(f"{name} must be a whole number {ends}, not {value}.")
     return int(number)
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from equinox.internal import unvmap_all
 from jaxtyping import Array, Bool, Float
 
-from jaxepi.core import hooks
+from jaxepi.core import hooks, limits
 from jaxepi.core.daily import Daily, daily_values, on_day, with_day_values
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.model import Model, Tally
@@ -22,6 +22,10 @@ if TYPE_CHECKING:  # `jax.jit` hides a function's signature from type checkers
     def _jit(function: Callable[[Model], Values]) -> Callable[[Model], Values]: ...
 else:
     _jit = jax.jit
+
+
+COPIES_HELD = 3  # of a run's outputs, on their way into a table
+_SMALLER_STATE = "Merge some groups or compartments."
 
 
 @_jit
@@ -114,8 +118,17 @@ def with_model_error(model: Model) -> Model:
 def available_columns(model: Model) -> tuple[Columns[np.ndarray], Columns[np.ndarray]]:
     """The summary columns and the daily columns that `model` has, without running it."""
     shapes = jax.eval_shape(run, model)
-    summary, paths = jax.tree.map(lambda leaf: np.empty(leaf.shape), shapes)
+    summary, paths = jax.tree.map(lambda leaf: np.broadcast_to(0.0, leaf.shape), shapes)
     return Columns(model, summary), Columns(model, paths, leading=1)
+
+
+def check_held(outputs: object, times: int, where: str, remedy: str) -> int:
+    """The numbers in so many `times` some traced outputs. Refuses too many, before compiling."""
+    count = times * sum(leaf.size for leaf in jax.tree.leaves(outputs))
+    what = f"values (runs × days × columns) {where}"
+    limits.check_count(count, limits.MOST_PATH_VALUES, what, remedy)
+    limits.check_memory(COPIES_HELD * limits.NUMBER_BYTES * count, f"The {count:,} {what}", remedy)
+    return count
 
 
 def initial_tally(model: Model) -> Tally:
@@ -123,6 +136,8 @@ def initial_tally(model: Model) -> Tally:
     model = on_day(jax.tree.map(jnp.asarray, model), 0)
     state = jax.tree.map(jnp.asarray, model.initial_state())
     next_state, outputs = jax.eval_shape(_step, model, state, jnp.arange(1)[0])
+    size = sum(leaf.size for leaf in jax.tree.leaves(next_state))
+    limits.check_count(size, limits.MOST_STATE, "numbers in the model's state", _SMALLER_STATE)
     # A state written as `762` must not stay an integer when the step makes it a float.
     state = jax.tree.map(lambda now, then: now.astype(then.dtype), state, next_state)
     zeros = {name: jnp.zeros(output.shape) for name, output in outputs.items()}

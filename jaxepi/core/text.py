@@ -3,6 +3,9 @@
 import math
 import re
 
+# All but the tab and the line feed; and the marks that reverse the order of what follows.
+_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
 
 def format_number(value: float) -> str:
     """A figure for people: whole with separators when large, else four significant digits."""
@@ -16,6 +19,11 @@ def format_number(value: float) -> str:
 def safe_name(text: str) -> str:
     """A user's text as part of a file name."""
     return re.sub(r"[^\w-]+", "_", text).strip("_") or "_"
+
+
+def harmless(text: str) -> str:
+    """Lines for a terminal, with each character that it would obey spelt out, as in `\\x1b`."""
+    return _CONTROL.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def printable(text: str) -> str:

@@ -14,8 +14,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from jaxepi.core import limits
 from jaxepi.core.errors import InputError
-from jaxepi.data import limits
 from jaxepi.data.messages import format_list, quote_text
 from jaxepi.data.vocabulary import title_key
 
@@ -31,7 +31,10 @@ FOOTNOTE = re.compile(FOOTNOTE_PATTERN)
 NUMERAL = re.compile(r"[-+−(]?\d[\d.,'’\s/:TZ+-]*([eE][-+]?\d+)?\)?%?")
 # Ways of marking a cell as text for a spreadsheet: ="007" and '=1+1.
 TEXT_MARKS = re.compile(r"""^="(.*)"$|^'('*\s*[=+\-@].*)$""", re.DOTALL)
-INVISIBLE = re.compile(r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f\u200b\u200e\u200f\ufeff]")
+INVISIBLE = re.compile(
+    r"\x1b\[[\d;]*m|[\x00-\x08\x0e-\x1b\x7f-\x84\x86-\x9f"
+    r"\u200b\u200e\u200f\u202a-\u202e\u2066-\u2069\ufeff]"
+)
 
 
 @lru_cache(maxsize=16_384)

@@ -9,9 +9,9 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from jaxepi.core import limits
 from jaxepi.core.arguments import as_tuple, checksum
 from jaxepi.core.errors import InputError, unknown_name
-from jaxepi.data import limits
 from jaxepi.data.formats.containers import is_hidden, is_not_data
 from jaxepi.data.formats.excel_parquet import open_frame
 from jaxepi.data.formats.tables import open_tables

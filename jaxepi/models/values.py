@@ -9,7 +9,8 @@ import numpy as np
 from jaxepi.core.daily import Daily
 from jaxepi.core.entries import declaration_of, shape_of
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import MOST_DAYS, Model
+from jaxepi.core.limits import MOST_DAYS
+from jaxepi.core.model import Model
 from jaxepi.core.records import Record
 from jaxepi.core.types import Changes
 

@@ -23,8 +23,9 @@ from jaxepi.core.text import format_number
 from jaxepi.policy.comparison import OPTIMIZED, BaselineComparison, compare_with_baseline
 from jaxepi.policy.problem.feasible_set import parse_controls
 from jaxepi.policy.problem.objective import IntervalLike, Limits, Minimize, parse_objective
-from jaxepi.policy.result import POLICY_FILE, PolicyResult, policy_config
+from jaxepi.policy.result import PolicyResult, policy_config
 from jaxepi.policy.solve import PolicySpec, fill_placeholders, find_policies, with_policy
+from jaxepi.studies.config import POLICY_FILE
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.result import OK, FileContent
 from jaxepi.studies.settings import Settings

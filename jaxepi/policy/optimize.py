@@ -21,10 +21,11 @@ from jaxepi.policy.problem.draws import split_train_test
 from jaxepi.policy.problem.feasible_set import parse_controls
 from jaxepi.policy.problem.objective import IntervalLike, Limits, Minimize, parse_objective
 from jaxepi.policy.problem.space import PolicyValues
-from jaxepi.policy.result import POLICY_FILE, PolicyResult, policy_config
+from jaxepi.policy.result import PolicyResult, policy_config
 from jaxepi.policy.solve import PolicySpec, fill_placeholders, find_policies
+from jaxepi.studies.config import POLICY_FILE
 from jaxepi.studies.prepare import ModelLike, as_study
-from jaxepi.studies.result import OK, FileContent
+from jaxepi.studies.result import OK, FileContent, source_of
 from jaxepi.studies.settings import Settings
 
 DRAWS_FILE = "draws.csv"
@@ -180,7 +181,7 @@ def optimize(
 
     options, scores = spec.record(), None
     if draws is not None:
-        options |= {"cvar": cvar, "chance": chance}
+        options |= {"cvar": cvar, "chance": chance, "draws": source_of(draws)}
         scores = pd.concat([comparison.scores for comparison in found], ignore_index=True)
     return Optimum.of(study, found, policies=policies, scores=scores, options=options).announced()
 

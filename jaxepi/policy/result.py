@@ -14,11 +14,9 @@ from jaxepi.core.errors import InputError
 from jaxepi.core.records import Record
 from jaxepi.policy.comparison import INFEASIBLE, BaselineComparison
 from jaxepi.policy.problem.space import PolicyValues
-from jaxepi.studies.config import read_config
+from jaxepi.studies.config import POLICY_FILE, read_config
 from jaxepi.studies.result import Result
 from jaxepi.studies.study import Study
-
-POLICY_FILE = "policy.yaml"
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

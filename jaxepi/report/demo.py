@@ -17,6 +17,7 @@ from jaxepi.inference.forecast.sample import sample
 from jaxepi.models.bis.synthetic import synthetic_ages, synthetic_countries
 from jaxepi.policy.frontier import frontier
 from jaxepi.policy.optimize import optimize
+from jaxepi.studies.config import DEMO_DATA
 from jaxepi.studies.prepare import prepare
 from jaxepi.studies.result import FileContent, Result
 from jaxepi.studies.settings import checked_seed
@@ -41,7 +42,7 @@ class Demo(Run):
 
     def files(self) -> Mapping[str, FileContent]:
         summaries = {f"{kind}.csv": part.summary for kind, part in self.parts.items()}
-        inputs = {f"synthetic/{name}.csv": table for name, table in self.data.items()}
+        inputs = {f"{DEMO_DATA}/{name}.csv": table for name, table in self.data.items()}
         return summaries | inputs
 
 

@@ -1,8 +1,4 @@
-"""The output folder. Nothing in it changes until every new file is complete.
-
-Files are written to a staging folder and then renamed into place. `run.json` keeps their
-checksums, so that a later save replaces only what jaxepi wrote and nobody has edited.
-"""
+"""The files of a result. `studies/folder.py` puts them in place, all together or not at all."""
 
 import importlib.metadata
 import itertools
@@ -10,11 +6,8 @@ import json
 import math
 import os
 import platform
-import signal
-import tempfile
 import textwrap
-import threading
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -28,15 +21,16 @@ from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.records import Record, check_version, jsonable, read_json
 from jaxepi.core.text import safe_name
 from jaxepi.data.formats.safe_csv import write_csv
-from jaxepi.studies.config import RUN_RECORD
+from jaxepi.studies.config import FIT_RECORD, POLICY_FILE, RUN_FORMAT, RUN_VERSION
+from jaxepi.studies.folder import RUN_RECORD, locked, refuse_foreign, replacing, writing_to
 from jaxepi.studies.result import FileContent, Result
+from jaxepi.studies.stored_paths import portable_record, portable_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from jaxepi.report.sections import Section
 
-RUN_FORMAT, RUN_VERSION = "jaxepi-run", 1
 FIGURE_FORMATS = ("png", "svg", "pdf")
 _USUAL_FILES = ("summary.csv", "paths.csv", "report.html")
 _PACKAGES = ("jax", "jaxlib", "equinox", "optax", "numpyro", "numpy", "pandas")
@@ -50,23 +44,20 @@ def save(
 ) -> Path:
     """Write `result` to the folder `out`, replacing an earlier result of the same kind."""
     out = Path(out).expanduser()
-    check_destination(out, result.kind, figures)
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryDirectory(prefix=".unfinished-", dir=out) as temporary:
-            staging = Path(temporary)
-            checksums = _stage(result, staging, report, figures)
-            _write(_run_record(result, checksums), staging / RUN_RECORD)
-            _publish(staging, out, list(checksums))
-    except OSError as error:
-        raise InputError(
-            f"Cannot write to {out}: {error.strerror}. Choose another --out."
-        ) from None
+    with destination(out, result.kind, figures), replacing(out) as staging:
+        checksums = {}
+        for name, content in _contents(result, report, figures).items():
+            if content is not None:
+                _write(_portable(name, content, out), staging / name)
+                checksums[name] = checksum(staging / name)
+        record = jsonable(_run_record(result, checksums))
+        _write(portable_record(record, out), staging / RUN_RECORD)
     return out
 
 
-def check_destination(out: Path, kind: str, figures: str | None = None) -> None:
-    """Refuse, before any long work, a folder that saving would harm."""
+@contextmanager
+def destination(out: Path, kind: str, figures: str | None = None) -> Iterator[None]:
+    """Lock a folder. One that saving would harm is refused, before any long work."""
     if figures is not None and figures not in FIGURE_FORMATS:
         raise unknown_name("figure format", figures, FIGURE_FORMATS)
     existing = next(folder for folder in (out, *out.parents) if folder.exists())
@@ -74,17 +65,26 @@ def check_destination(out: Path, kind: str, figures: str | None = None) -> None:
         raise InputError(
             f"{existing} is not a folder that can be written to. Choose another --out."
         )
+    with locked(out):
+        with writing_to(out):
+            _refuse_other_results(out, kind)
+        yield
+
+
+def _refuse_other_results(out: Path, kind: str) -> None:
     earlier = _earlier_record(out)
     if earlier and earlier.get("kind") != kind:
         raise InputError(
             f"{out} holds an earlier {earlier.get('kind')} result, which this {kind} result "
             "would replace. Choose another --out."
         )
-    _refuse_foreign(out, _USUAL_FILES, earlier.get("files", {}))
+    refuse_foreign(out, _USUAL_FILES, earlier.get("files", {}))
 
 
-def _stage(result: Result, folder: Path, report: bool, figure_format: str | None) -> dict[str, str]:
-    """Write every file but `run.json`, and return their checksums by name."""
+def _contents(
+    result: Result, report: bool, figure_format: str | None
+) -> "dict[str, _Content | None]":
+    """Every file but `run.json`, by name."""
     files: dict[str, _Content | None] = {**result.tables(), **result.files()}
     if report or figure_format:
         from jaxepi.report import render  # Matplotlib is slow to import
@@ -94,12 +94,16 @@ def _stage(result: Result, folder: Path, report: bool, figure_format: str | None
             files["report.html"] = render.render_html(result, sections)
         if figure_format:
             files |= _figure_files(sections, figure_format)
-    checksums = {}
-    for name, content in files.items():
-        if content is not None:
-            _write(content, folder / name)
-            checksums[name] = checksum(folder / name)
-    return checksums
+    return files
+
+
+def _portable(name: str, content: _Content, out: Path) -> _Content:
+    """A fit or a policy, with the paths of its inputs as they are stored."""
+    if isinstance(content, dict) and name == FIT_RECORD:
+        return portable_record(jsonable(content), out)
+    if isinstance(content, dict) and name == POLICY_FILE:
+        return portable_settings(jsonable(content), out)
+    return content
 
 
 def _figure_files(sections: "Sequence[Section]", figure_format: str) -> dict[str, FileContent]:
@@ -123,7 +127,7 @@ def _write(content: _Content, path: Path) -> None:
     elif callable(content):
         content(path)
     elif isinstance(content, str):
-        path.write_text(content, encoding="utf-8")
+        path.write_text(content, encoding="utf-8", errors="backslashreplace")
     elif path.suffix == ".yaml":
         import yaml
 
@@ -133,7 +137,7 @@ def _write(content: _Content, path: Path) -> None:
         path.write_text(text, encoding="utf-8")
     else:
         text = json.dumps(_strict_json(jsonable(content)), indent=1, ensure_ascii=False)
-        path.write_text(text + "\n", encoding="utf-8")
+        path.write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
 
 
 def _write_figure(figure: "Figure", path: Path) -> None:
@@ -188,21 +192,6 @@ def _run_record(result: Result, checksums: Mapping[str, str]) -> Record:
     }
 
 
-def _publish(staging: Path, out: Path, names: list[str]) -> None:
-    """Move the staged files in, and remove those of the earlier result that they do not replace."""
-    earlier = _earlier_record(out).get("files", {})
-    _refuse_foreign(out, names, earlier)
-    outdated = [name for name in earlier if name not in names and _is_ours(out, name, earlier)]
-    with _defer_signals():
-        for name in [*names, RUN_RECORD]:
-            (out / name).parent.mkdir(parents=True, exist_ok=True)
-            os.replace(staging / name, out / name)
-        for name in outdated:
-            (out / name).unlink()
-            with suppress(OSError):
-                (out / name).parent.rmdir()
-
-
 def _earlier_record(out: Path) -> Record:
     """The folder's `run.json`, or nothing if it has none."""
     path = out / RUN_RECORD
@@ -214,39 +203,3 @@ def _earlier_record(out: Path) -> Record:
             check_version(record, RUN_VERSION, str(path))
             return record
     raise InputError(f"{path} was not written by this jaxepi. Move it, or choose another --out.")
-
-
-def _refuse_foreign(out: Path, names: Iterable[str], earlier: Mapping[str, str]) -> None:
-    for name in names:
-        if os.path.lexists(out / name) and not _is_ours(out, name, earlier):
-            how = (
-                "was changed after jaxepi wrote it"
-                if name in earlier
-                else "was not written by jaxepi"
-            )
-            raise InputError(f"{out / name} {how}. Move it, or choose another --out.")
-
-
-def _is_ours(out: Path, name: str, earlier: Mapping[str, str]) -> bool:
-    path = out / name
-    inside = path.resolve().is_relative_to(out.resolve())
-    return inside and path.is_file() and checksum(path) == earlier.get(name)
-
-
-@contextmanager
-def _defer_signals() -> Iterator[None]:
-    """Hold back Ctrl-C and `kill` for the few renames that swap the old files for the new."""
-    if threading.current_thread() is not threading.main_thread():
-        yield
-        return
-    held: list[int] = []
-    handlers = {}
-    for stop in (signal.SIGINT, signal.SIGTERM):
-        handlers[stop] = signal.signal(stop, lambda number, frame: held.append(number))
-    try:
-        yield
-    finally:
-        for stop, handler in handlers.items():
-            signal.signal(stop, handler)
-        for number in held:
-            signal.raise_signal(number)

@@ -2,20 +2,26 @@
 
 import datetime
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from jaxepi.core.arguments import as_tuple
 from jaxepi.core.errors import InputError
 from jaxepi.core.records import Record, check_version, jsonable, read_json
+from jaxepi.studies.folder import RUN_RECORD, settle
 from jaxepi.studies.result import Result
+from jaxepi.studies.stored_paths import SAVED_IN, located_record
 
-RUN_RECORD, FIT_RECORD = "run.json", "fit.json"
-CONFIG_VERSION, FIT_VERSION = 1, 1
+RUN_FORMAT, FIT_RECORD, POLICY_FILE = "jaxepi-run", "fit.json", "policy.yaml"
+CONFIG_VERSION, FIT_VERSION, RUN_VERSION = 1, 1, 1
 READING = ("where", "columns", "date_order", "counts", "decimal", "encoding")
 SETTINGS = (
     *("model", "data", "country", "until", "end", "days", "scenario"),
     *("as_published", "seed", "fit", *READING),
 )
+DEMO_DATA = "synthetic"  # the folder in which a demo keeps its own
+_RUN_SECTIONS = ("settings", "options", "inputs", "files")
 SECTIONS = {
     "parameters": dict,
     "countries": dict,
@@ -30,16 +36,32 @@ def read_config(config: str | Path | Mapping[str, object]) -> Record:
     if isinstance(config, Mapping):
         return _sectioned(config, "config")
     path = Path(config).expanduser()
+    settle(path.parent)
     if path.suffix == ".json":
-        content = read_json(path)
-        content = content["settings"] if content.get("format") == "jaxepi-run" else content
+        record = read_run(path)
+        content = read_json(path) if record is None else record["settings"]
     else:
         from jaxepi.data.formats.yaml_file import read_yaml
 
         content = read_yaml(path)
     if content is None:
         raise InputError(f"{path} is empty. Add `name: value` lines, or leave out --config.")
-    return _beside_file(_sectioned(content, str(path)), path.parent)
+    config = _sectioned(content, str(path))
+    config[SAVED_IN] = content.get(SAVED_IN)
+    return _beside_file(config, path)
+
+
+def read_run(path: Path) -> Record | None:
+    """A `run.json`, with its inputs where they now are; None for any other JSON file."""
+    record = read_json(path.expanduser())
+    if record.get("format") != RUN_FORMAT:
+        return None
+    check_version(record, RUN_VERSION, str(path))
+    if not all(isinstance(record.get(key), dict) for key in _RUN_SECTIONS):
+        raise InputError(f"{path} is damaged. Restore or remake it.")
+    if record.get("kind") == "demo":
+        record["settings"].setdefault("data", [DEMO_DATA])
+    return located_record(record, path.expanduser().parent, record["inputs"])
 
 
 def read_fit(fit: str | Path | Result) -> Record:
@@ -51,6 +73,7 @@ def read_fit(fit: str | Path | Result) -> Record:
         raise InputError(f"`fit` takes the result of `calibrate` or its folder, not a {fit.kind}.")
     folder = Path(fit).expanduser()
     path = folder / FIT_RECORD if folder.is_dir() else folder
+    settle(path.parent)
     if not path.is_file():
         raise InputError(f"{folder} holds no {FIT_RECORD}. Give the --out folder of `jaxepi fit`.")
     record = read_json(path)
@@ -58,7 +81,8 @@ def read_fit(fit: str | Path | Result) -> Record:
         raise InputError(f"{path} is not a jaxepi fit. Give the --out folder of `jaxepi fit`.")
     check_version(record, FIT_VERSION, str(path))
     settings = _sectioned({**record["settings"], "estimates": record["estimates"]}, str(path))
-    return with_first_dates(settings, path.parent)
+    settings[SAVED_IN] = record["settings"].get(SAVED_IN)
+    return with_first_dates(_beside_file(settings, path), path.parent)
 
 
 def with_first_dates(settings: Record, folder: Path) -> Record:
@@ -104,7 +128,7 @@ def _sectioned(content: object, source: str) -> Record:
     config = {key: content[key] for key in known if content.get(key) is not None}
     for section, kind in SECTIONS.items():
         _check_section(content, section, kind, source)
-    loose = [key for key in content if key not in (*known, "version")]
+    loose = [key for key in content if key not in (*known, "version", SAVED_IN)]
     config["parameters"] = {key: content[key] for key in loose} | config.get("parameters", {})
     places = {key: place_of(source, content, key) for key in loose}
     for key in content.get("parameters") or {}:
@@ -128,11 +152,15 @@ def _check_section(content: Mapping[str, Any], section: str, kind: type, source:
         )
 
 
-def _beside_file(config: Record, folder: Path) -> Record:
-    """Paths in a config file are relative to that file."""
+def _beside_file(config: Record, path: Path) -> Record:
+    """Paths in a file are relative to it. One that jaxepi wrote has checksums to find them by."""
+    inputs = {}
+    with suppress(InputError, LookupError, TypeError, ValueError):
+        record = read_json(path.with_name(RUN_RECORD))
+        inputs = dict(record["inputs"]) if path.name in record["files"] else {}
     if "data" in config:
-        sources = config["data"] if isinstance(config["data"], list) else [config["data"]]
-        config["data"] = [str(folder / Path(str(source)).expanduser()) for source in sources]
+        config["data"] = list(map(str, as_tuple(config["data"])))
     if "fit" in config:
-        config["fit"] = str(folder / Path(str(config["fit"])).expanduser())
-    return config
+        config["fit"] = str(path.parent / Path(str(config["fit"])).expanduser())
+    located: Record = located_record({"settings": config}, path.parent, inputs)["settings"]
+    return located

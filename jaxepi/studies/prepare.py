@@ -215,7 +215,7 @@ def _checksums(
         checksums |= {str(path): digest for path, digest in dataset.checksums.items()}
     for path in files:
         if isinstance(path, str | Path) and Path(path).is_file():
-            checksums[str(path)] = checksum(path)
+            checksums[str(Path(path).resolve())] = checksum(path)
     return checksums
 
 
@@ -242,6 +242,7 @@ def _repeatable_settings(model: str | Path | Model, settings: ResolvedSettings) 
     if files := absolute_paths(record.pop("data", None)):
         record["data"] = files
     name = model.name if isinstance(model, Model) else str(model)
-    record["model"] = str(Path(name).resolve()) if Path(name).suffix else name.lower()
+    is_file = not isinstance(model, Model) and name.lower() not in catalog.MODELS
+    record["model"] = str(Path(name).resolve()) if is_file else name.lower()
     repeatable: Record = jsonable({"version": CONFIG_VERSION} | record)
     return repeatable

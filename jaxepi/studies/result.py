@@ -12,7 +12,7 @@ import jaxepi
 from jaxepi.core.case import Case
 from jaxepi.core.errors import ResultWarning
 from jaxepi.core.records import Record
-from jaxepi.core.text import format_number
+from jaxepi.core.text import format_number, harmless
 from jaxepi.studies.study import Study
 
 if TYPE_CHECKING:
@@ -40,6 +40,8 @@ class Result:
     """The tool's own settings, for `run.json`."""
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    _folder: Path | None = field(default=None, init=False)
+    """Where it was loaded from."""
 
     def __post_init__(self) -> None:
         cases = self.study.cases
@@ -97,12 +99,12 @@ class Result:
     def __repr__(self) -> str:
         if self.study.absent:
             rows = self.first_rows(MOST_ROWS_SHOWN)
-            return str(rows.to_string(index=False, float_format=format_number))
+            return harmless(rows.to_string(index=False, float_format=format_number))
         table = self.brief().to_string(
             index=False, max_rows=MOST_ROWS_SHOWN, float_format=format_number
         )
         doubts = [f"Warning: {message}" for message in self.warnings]
-        return "\n".join([textwrap.fill(self.headline(), 100), "", table, *doubts])
+        return harmless("\n".join([textwrap.fill(self.headline(), 100), "", table, *doubts]))
 
     def _repr_html_(self) -> str:
         if self.study.absent:
@@ -113,6 +115,14 @@ class Result:
         )
         doubts = "".join(f"<li>{html.escape(message)}</li>" for message in self.warnings)
         return f"<p><strong>{html.escape(self.headline())}</strong></p>{table}<ul>{doubts}</ul>"
+
+
+def source_of(value: object) -> str | bool | None:
+    """An argument as `run.json` records it: its file or folder, or True if only Python had it."""
+    path = value._folder if isinstance(value, Result) else value
+    if isinstance(path, str | Path):
+        return str(Path(path).expanduser().resolve())
+    return None if value is None else True
 
 
 def _unique(messages: list[str]) -> list[str]:

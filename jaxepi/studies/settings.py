@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, TypeAlias, TypedDict, cast
 
 from jaxepi.core.arguments import as_tuple
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import MOST_DAYS
+from jaxepi.core.limits import MOST_DAYS
 from jaxepi.core.parameters import Option, whole_number
 from jaxepi.core.records import Record
 from jaxepi.core.types import Changes

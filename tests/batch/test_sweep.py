@@ -114,7 +114,7 @@ def test_countries_are_crossed_with_the_grid():
 @pytest.mark.parametrize("tool", [jaxepi.sweep, jaxepi.sobol_indices])
 def test_tools_that_take_parameters_as_keywords_pass_on_every_setting(tool, monkeypatch):
     own, shared = inspect.signature(tool).parameters, inspect.signature(jaxepi.prepare).parameters
-    settings = {name: object() for name in shared if name != "model"}
+    settings = {name: object() for name in shared if name != "model"} | {"where": {"age": "old"}}
     assert [own[name].default for name in settings] == [shared[name].default for name in settings]
 
     def stop(model, **given):

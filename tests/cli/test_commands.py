@@ -98,9 +98,10 @@ def test_bad_input_exits_with_2_and_writes_nothing(cli, tmp_path, arguments, mes
         ("sweep", "sweep"),
     ],
 )
-def test_a_command_has_the_defaults_of_its_tool(name, tool):
+def test_a_command_leaves_the_defaults_to_its_tool(name, tool):
+    """A default of its own would hide the option of a `run.json` that is being repeated."""
     command = importlib.import_module(f"jaxepi.cli.commands.{name}").command
     options = inspect.signature(command).parameters
     arguments = inspect.signature(getattr(jaxepi, tool)).parameters
     for shared in options.keys() & arguments.keys():
-        assert options[shared].default == arguments[shared].default, shared
+        assert options[shared].default is None or options[shared].default is False, shared

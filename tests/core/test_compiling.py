@@ -40,8 +40,16 @@ def test_float64_is_on_unless_the_user_chose():
     assert python(code, JAX_ENABLE_X64="0").strip() == "False"
 
 
-def test_a_users_own_flags_are_kept():
-    flags = tuned_flags("--a=1 --xla_backend_extra_options=b=2")
-    assert flags.startswith("--a=1 ") and flags.endswith(",b=2")
-    assert flags.count("--xla_backend_extra_options") == 1
-    assert tuned_flags(flags) == flags
+@pytest.mark.parametrize("in_a_file", [False, True])
+def test_xla_gets_a_users_flags_beside_jaxepis(tmp_path, in_a_file):
+    flags = f"--xla_dump_to='{tmp_path}/a dump'\n--xla_backend_extra_options=xla_mine=2"
+    if in_a_file:
+        (tmp_path / "flags.txt").write_text(flags)
+    code = "import jaxepi, jax; jax.jit(lambda x: x + 1)(1.0)"
+    python(code, XLA_FLAGS=str(tmp_path / "flags.txt") if in_a_file else flags)
+    (options,) = {path.read_text() for path in tmp_path.glob("a dump/*lambda*.debug_options")}
+    assert '"xla_mine"' in options and "xla_cpu_small_while_loop_byte_threshold" in options
+
+
+def test_a_child_process_does_not_add_the_flag_again():
+    assert tuned_flags(tuned_flags("--a=1")) == tuned_flags("--a=1")

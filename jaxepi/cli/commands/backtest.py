@@ -7,7 +7,7 @@ import jaxepi
 from jaxepi.cli import options
 from jaxepi.cli.options import ESTIMATE, named_option
 from jaxepi.cli.parsing import parse_drift, parse_free, parse_match
-from jaxepi.cli.tool import CHECKPOINT, tool_command
+from jaxepi.cli.tool import CHECKPOINT, Job, tool_command
 
 _WHEN, _SCORES = "What to forecast", "Scoring"
 
@@ -22,25 +22,24 @@ _TRUTH = "What to score against. Default: the last version of --data."
 _BASELINE = "The rival that scores are divided by. Default: the one so named, else a flat forecast."
 
 Dates = Annotated[list[str] | None, named_option("--date", "DATE", _DATES, _WHEN)]
-Weeks = Annotated[int, named_option("--weeks", "N", "Weeks to forecast. Default: 4.", _WHEN)]
+Weeks = Annotated[int | None, named_option("--weeks", "N", "Weeks to forecast. Default: 4.", _WHEN)]
 Target = Annotated[str | None, named_option("--target", "SERIES", _TARGET, _WHEN)]
 Recalibrate = Annotated[bool, named_option("--recalibrate", None, _RECALIBRATE, _WHEN)]
 Rivals = Annotated[list[Path] | None, named_option("--rival", "PATH", _RIVALS, _SCORES)]
 Truth = Annotated[list[Path] | None, named_option("--truth", "PATH", _TRUTH, _SCORES)]
 Baseline = Annotated[str | None, named_option("--baseline", "NAME", _BASELINE, _SCORES)]
 Draws = Annotated[
-    int, named_option("--draws", "N", "Posterior draws on each date. Default: 500.", ESTIMATE)
+    int | None,
+    named_option("--draws", "N", "Posterior draws on each date. Default: 500.", ESTIMATE),
 ]
 
 
-@tool_command("backtest")
+@tool_command("backtest", "backtest")
 def command(
-    model: str,
-    settings: "jaxepi.Settings",
-    out: Path,
+    job: Job,
     *,
     dates: Dates = None,
-    weeks: Weeks = 4,
+    weeks: Weeks = None,
     target: Target = None,
     recalibrate: Recalibrate = False,
     rivals: Rivals = None,
@@ -49,26 +48,26 @@ def command(
     free: options.Free = None,
     match: options.Match = None,
     drift: options.Drift = None,
-    model_error: options.ModelError = "auto",
-    draws: Draws = 500,
+    model_error: options.ModelError = None,
+    draws: Draws = None,
     scheduler: options.Scheduler = None,
 ) -> "jaxepi.Backtest":
     """Make weekly hubverse forecasts from the data as known on each date, and score them."""
-    return jaxepi.backtest(
-        model,
-        dates=dates,
+    own = job.options(
+        dates=dates or None,
         weeks=weeks,
         target=target,
         rivals=rivals or None,
         truth=truth or None,
         baseline=baseline,
-        recalibrate=recalibrate,
+        recalibrate=recalibrate or None,
         free=parse_free(free),
         match=parse_match(match),
         drift=parse_drift(drift),
         model_error=model_error,
         draws=draws,
-        checkpoint=out / CHECKPOINT,
-        scheduler=scheduler,
-        **settings,
+    )
+    own["rivals"], own["truth"] = own.get("rivals") or None, own.get("truth") or None
+    return jaxepi.backtest(
+        job.model, checkpoint=job.out / CHECKPOINT, scheduler=scheduler, **own, **job.settings
     )

@@ -70,7 +70,8 @@ def tidy_command(
     tables = {name: make(dataset) for name, make in TABLES.items() if show in (None, name)}
     with_rows = [name for name, table in tables.items() if len(table)]
     shown, *others = with_rows or list(tables)[:1]
-    write_csv(tables[shown], sys.stdout)
+    with terminal.exact_output():
+        write_csv(tables[shown], sys.stdout)
     _show_messages(dataset)
     if others:
         terminal.say(f"Note: There is more to see with --show {', --show '.join(others)}.", "dim")
@@ -99,7 +100,7 @@ def check_command(
         "encoding": encoding,
     }
     dataset = _read(files, country, until, column, reading)
-    print(format_check(check_data(dataset), dataset))
+    terminal.show(format_check(check_data(dataset), dataset))
     _show_messages(dataset)
 
 

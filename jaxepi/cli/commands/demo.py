@@ -4,7 +4,7 @@ from pathlib import Path
 
 import jaxepi
 from jaxepi.cli import options
-from jaxepi.cli.tool import finish_command, start_command
+from jaxepi.cli.tool import finish_command, working_in
 
 
 def command(
@@ -14,6 +14,5 @@ def command(
     figures: options.Figures = None,
 ) -> None:
     """Fit, forecast, compare scenarios and optimise, on synthetic data. Needs no network."""
-    out = out or Path("jaxepi-out", "demo")
-    start_command(out, "demo", figures)
-    finish_command(jaxepi.demo(seed or 0), out, report=not no_report, figures=figures)
+    with working_in((out or Path("jaxepi-out", "demo")).expanduser(), "demo", figures) as out:
+        finish_command(jaxepi.demo(seed or 0), out, report=not no_report, figures=figures)

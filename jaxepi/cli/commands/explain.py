@@ -1,17 +1,17 @@
 """`jaxepi explain`."""
 
-from pathlib import Path
 from typing import cast
 
 import jaxepi
-from jaxepi.cli.tool import tool_command
+from jaxepi.cli import terminal
+from jaxepi.cli.tool import Job, tool_command
 
 
 def _show(result: "jaxepi.Result") -> None:
-    print(cast("jaxepi.Explanation", result).text())
+    terminal.show(cast("jaxepi.Explanation", result).text())
 
 
-@tool_command("explanation", show=_show)
-def command(model: str, settings: "jaxepi.Settings", out: Path) -> "jaxepi.Explanation":
+@tool_command("explain", "explanation", show=_show)
+def command(job: Job) -> "jaxepi.Explanation":
     """Show how a model was read: its flows, equations, R0 and first state."""
-    return jaxepi.explain(model, **settings)
+    return jaxepi.explain(job.model, **job.settings)

@@ -1,13 +1,12 @@
 """`jaxepi forecast`."""
 
-from pathlib import Path
 from typing import Annotated
 
 import jaxepi
 from jaxepi.cli import options
 from jaxepi.cli.options import EFFORT, ESTIMATE, named_option
 from jaxepi.cli.parsing import parse_drift, parse_free, parse_match, parse_pairs
-from jaxepi.cli.tool import tool_command
+from jaxepi.cli.tool import Job, tool_command
 
 Prior = Annotated[
     list[str] | None,
@@ -20,7 +19,7 @@ Outputs = Annotated[
     named_option("--output", "NAME", "A daily column to give bands for; repeatable.", ESTIMATE),
 ]
 Method = Annotated[
-    str,
+    str | None,
     named_option(
         "--method",
         "NAME",
@@ -32,29 +31,28 @@ Draws = Annotated[
     int | None,
     named_option("--draws", "N", "Of all chains together. Default: until they have mixed.", EFFORT),
 ]
-Chains = Annotated[int, named_option("--chains", "N", "Default: 4.", EFFORT)]
+Chains = Annotated[int | None, named_option("--chains", "N", "Default: 4.", EFFORT)]
 Warmup = Annotated[
-    int, named_option("--warmup", "N", "Transitions that tune each chain. Default: 500.", EFFORT)
+    int | None,
+    named_option("--warmup", "N", "Transitions that tune each chain. Default: 500.", EFFORT),
 ]
 
 
-@tool_command("forecast")
+@tool_command("forecast", "forecast")
 def command(
-    model: str,
-    settings: "jaxepi.Settings",
-    out: Path,
+    job: Job,
     *,
     free: options.Free = None,
     match: options.Match = None,
     drift: options.Drift = None,
-    model_error: options.ModelError = "auto",
+    model_error: options.ModelError = None,
     prior: Prior = None,
     output: Outputs = None,
-    method: Method = "auto",
+    method: Method = None,
     draws: Draws = None,
-    chains: Chains = 4,
-    warmup: Warmup = 500,
-    starts: options.Starts = 32,
+    chains: Chains = None,
+    warmup: Warmup = None,
+    starts: options.Starts = None,
     steps: options.Steps = None,
     scheduler: options.Scheduler = None,
 ) -> "jaxepi.Forecast":
@@ -62,24 +60,13 @@ def command(
 
     With data, --days counts from the last report.
     """
-    from jaxepi.inference.forecast.predictive import check_prediction
+    from jaxepi.inference.forecast.predictive import SIMULATED_DRAWS, check_prediction
     from jaxepi.inference.likelihood.specification import EstimationSpec
 
-    days = settings.pop("days", None)
-    study = jaxepi.prepare(model, **settings)
-    check_prediction(study.model, output, days)  # before the sampling, which may take minutes
-    priors = parse_pairs(prior, "--prior")
-    # A study does not remember the fit that it continues, so its choices are passed on here.
-    asked = EstimationSpec(
-        free=parse_free(free), match=parse_match(match), drift=parse_drift(drift)
-    )
-    asked = asked.continuing(settings.get("fit"))
-    posterior = jaxepi.sample(
-        study,
-        free=asked.free,
-        match=asked.match,
-        drift=asked.drift,
-        priors=priors,
+    settings = job.settings.copy()
+    ahead = job.options(days=settings.pop("days", None), outputs=output or None)
+    own = job.options(
+        priors=parse_pairs(prior, "--prior") or None,
         method=method,
         model_error=model_error,
         draws=draws,
@@ -87,6 +74,15 @@ def command(
         warmup=warmup,
         starts=starts,
         steps=steps,
-        scheduler=scheduler,
     )
-    return posterior.predict(days, outputs=output)
+    study = jaxepi.prepare(job.model, **settings)
+    simulated: int = job.recorded.get("simulated_draws", SIMULATED_DRAWS)
+    # Before the sampling, which may take minutes.
+    check_prediction(study.model, min(int(own.get("draws", simulated)), simulated), **ahead)
+    # A study does not remember the fit that it continues, so its choices are passed on here.
+    named = job.options(free=parse_free(free), match=parse_match(match), drift=parse_drift(drift))
+    asked = EstimationSpec(**named).continuing(settings.get("fit"))
+    posterior = jaxepi.sample(
+        study, free=asked.free, match=asked.match, drift=asked.drift, scheduler=scheduler, **own
+    )
+    return posterior.predict(draws=simulated, **ahead)

@@ -8,7 +8,7 @@ from typing import Annotated
 import jaxepi
 from jaxepi.cli.options import EFFORT, named_option
 from jaxepi.cli.parsing import parse_pairs, split_commas
-from jaxepi.cli.tool import tool_command
+from jaxepi.cli.tool import Job, load_input, tool_command
 from jaxepi.core.errors import InputError
 
 _PROBLEM, _UNCERTAINTY = "What to choose", "Under uncertainty"
@@ -18,7 +18,7 @@ Over = Annotated[list[str] | None, named_option("--over", "NAME", "A parameter o
 Minimize = Annotated[list[str] | None, named_option("--minimize", "COLUMN", "A summary column, or COLUMN=WEIGHT; repeatable. Default: the model's.", _PROBLEM)]
 Limit = Annotated[list[str] | None, named_option("--limit", "COLUMN=MOST", "A cap on a summary column, or COLUMN=LEAST:MOST, besides the model's own; repeatable. `none` drops the model's.", _PROBLEM)]
 Bounds = Annotated[list[str] | None, named_option("--bounds", "NAME=LOW:HIGH", "Where a chosen parameter may lie; repeatable.", _PROBLEM)]
-Hold = Annotated[int, named_option("--hold", "DAYS", "Change a daily path only this often.", _PROBLEM)]
+Hold = Annotated[int | None, named_option("--hold", "DAYS", "Change a daily path only this often.", _PROBLEM)]
 TraceFrontier = Annotated[bool, named_option("--frontier", None, "Trace lives against output as the value of a life varies.", _PROBLEM)]
 ValuesOfLife = Annotated[str | None, named_option("--values-of-life", "A,B,…", "The points of the frontier.", _PROBLEM)]
 Draws = Annotated[Path | None, named_option("--draws", "DIR", "Optimise over the draws in this output of `jaxepi forecast`.", _UNCERTAINTY)]
@@ -30,20 +30,18 @@ Steps = Annotated[int | None, named_option("--steps", "N", "Gradient steps from 
 
 
 def _result_kind(given: Mapping[str, object]) -> str:
-    return "frontier" if given["frontier"] or given["values_of_life"] else "optimum"
+    return "frontier" if given.get("frontier") or given.get("values_of_life") else "optimum"
 
 
-@tool_command(_result_kind)
+@tool_command("optimize", _result_kind)
 def command(
-    model: str,
-    settings: "jaxepi.Settings",
-    out: Path,
+    job: Job,
     *,
     over: Over = None,
     minimize: Minimize = None,
     limit: Limit = None,
     bounds: Bounds = None,
-    hold: Hold = 1,
+    hold: Hold = None,
     frontier: TraceFrontier = False,
     values_of_life: ValuesOfLife = None,
     draws: Draws = None,
@@ -53,39 +51,27 @@ def command(
     steps: Steps = None,
 ) -> "jaxepi.Optimum | jaxepi.Frontier":
     """Find the policy with the least loss that keeps the limits."""
-    tracing = frontier or values_of_life
-    if tracing and (draws or cvar is not None or chance is not None):
+    points = job.options(values_of_life=_parse_values_of_life(values_of_life))
+    uncertainty = job.options(draws=draws, cvar=cvar, chance=chance)
+    if (frontier or points) and uncertainty:
         raise InputError("--frontier works on one set of parameters. Leave out --draws.")
-    study = jaxepi.prepare(model, **settings)
-    chosen = split_commas(over)
-    weights = _parse_weights(minimize)
-    limits = _parse_limits(limit or [], study.model.defaults().limits)
-    ranges = parse_pairs(bounds, "--bounds")
-    if tracing:
-        return jaxepi.frontier(
-            study,
-            values_of_life=_parse_values_of_life(values_of_life),
-            over=chosen,
-            minimize=weights,
-            limits=limits,
-            bounds=ranges,
-            hold=hold,
-            starts=starts,
-            steps=steps,
-        )
-    return jaxepi.optimize(
-        study,
-        over=chosen,
-        minimize=weights,
-        limits=limits,
-        bounds=ranges,
+    study = jaxepi.prepare(job.model, **job.settings)
+    own = job.options(
+        over=split_commas(over) or None,
+        minimize=_parse_weights(minimize),
+        limits=_parse_limits(limit, study.model.defaults().limits) if limit else None,
+        bounds=parse_pairs(bounds, "--bounds") or None,
         hold=hold,
-        draws=None if draws is None else jaxepi.load(draws),
-        cvar=cvar,
-        chance=chance,
         starts=starts,
         steps=steps,
     )
+    if frontier or points:
+        return jaxepi.frontier(study, **points, **own)
+    if "chance" in uncertainty and chance is None:  # recorded: it had draws, named or not
+        uncertainty = job.options(draws=uncertainty.get("draws", True)) | uncertainty
+    if "draws" in uncertainty:
+        uncertainty["draws"] = load_input(uncertainty["draws"])
+    return jaxepi.optimize(study, **uncertainty, **own)
 
 
 def _parse_weights(texts: list[str] | None) -> dict[str, str] | None:

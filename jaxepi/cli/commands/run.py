@@ -1,12 +1,10 @@
 """`jaxepi run`."""
 
-from pathlib import Path
-
 import jaxepi
-from jaxepi.cli.tool import tool_command
+from jaxepi.cli.tool import Job, tool_command
 
 
-@tool_command("run")
-def command(model: str, settings: "jaxepi.Settings", out: Path) -> "jaxepi.Run":
+@tool_command("run", "run")
+def command(job: Job) -> "jaxepi.Run":
     """Simulate a model for each country and scenario."""
-    return jaxepi.simulate(model, **settings)
+    return jaxepi.simulate(job.model, **job.settings)

@@ -7,7 +7,7 @@ from typing import Annotated
 import jaxepi
 from jaxepi.cli import options
 from jaxepi.cli.options import named_option
-from jaxepi.cli.tool import CHECKPOINT, tool_command
+from jaxepi.cli.tool import CHECKPOINT, Job, load_input, tool_command
 from jaxepi.core.errors import InputError
 
 _GRID = "A range first:last:count, or a list 0,7,14; repeatable. To sample: LOW:HIGH."
@@ -15,7 +15,7 @@ Grid = Annotated[list[str] | None, named_option("--grid", "NAME=VALUES", _GRID)]
 Sample = Annotated[
     str | None, named_option("--sample", "sobol|lhs", "Sample in place of a full grid.")
 ]
-Samples = Annotated[int, named_option("--samples", "N", "Points to sample. Default: 1024.")]
+Samples = Annotated[int | None, named_option("--samples", "N", "Points to sample. Default: 1024.")]
 Table = Annotated[Path | None, named_option("--table", "FILE", "A row per scenario to run.")]
 Draws = Annotated[
     Path | None, named_option("--draws", "DIR", "Run the draws of `jaxepi forecast`.")
@@ -33,18 +33,16 @@ Outputs = Annotated[
 
 
 def _result_kind(given: Mapping[str, object]) -> str:
-    return "sensitivity" if given["elasticities"] or given["sobol_indices"] else "sweep"
+    return "sensitivity" if given.get("elasticities") or given.get("sobol_indices") else "sweep"
 
 
-@tool_command(_result_kind)
+@tool_command("sweep", _result_kind)
 def command(
-    model: str,
-    settings: "jaxepi.Settings",
-    out: Path,
+    job: Job,
     *,
     grid: Grid = None,
     sample: Sample = None,
-    samples: Samples = 1024,
+    samples: Samples = None,
     table: Table = None,
     draws: Draws = None,
     paths: Paths = False,
@@ -57,37 +55,25 @@ def command(
     output: Outputs = None,
 ) -> "jaxepi.Sweep | jaxepi.Sensitivity":
     """Run a model over many parameter values, or find which parameters matter."""
-    values = _parse_grid(grid or [], ranges=bool(sample or sobol_indices))
-    if elasticities:
+    mode = job.options(
+        elasticities=elasticities or None, sobol_indices=sobol_indices or None, sample=sample
+    )
+    values = _parse_grid(grid, ranges=bool(mode.keys() - {"elasticities"})) if grid else None
+    figures = job.options(outputs=output or None)
+    if "elasticities" in mode:
         if values or sobol_indices:
             raise InputError("--elasticities covers every parameter at one point. Give it alone.")
-        return jaxepi.elasticities(model, output, **settings)
-    if sobol_indices:
-        return jaxepi.sobol_indices(
-            model,
-            values,
-            outputs=output,
-            samples=samples,
-            workers=workers,
-            scheduler=scheduler,
-            **settings,
-        )
-    saved = None if draws is None else jaxepi.load(draws)
-    return jaxepi.sweep(
-        model,
-        values,
-        sample=sample,
-        samples=samples,
-        table=table,
-        draws=saved,
-        paths=paths,
-        parquet=parquet,
-        checkpoint=out / CHECKPOINT,
+        return jaxepi.elasticities(job.model, **figures, **job.settings)
+    own = job.options(grid=values, samples=samples, workers=workers, scheduler=scheduler)
+    if "sobol_indices" in mode:
+        return jaxepi.sobol_indices(job.model, **own, **figures, **job.settings)
+    own |= job.options(
+        sample=sample, table=table, draws=draws, paths=paths or None, parquet=parquet or None,
         chunk_size=chunk_size,
-        workers=workers,
-        scheduler=scheduler,
-        **settings,
-    )
+    )  # fmt: skip
+    if "draws" in own:
+        own["draws"] = load_input(own["draws"])
+    return jaxepi.sweep(job.model, checkpoint=job.out / CHECKPOINT, **own, **job.settings)
 
 
 def _parse_grid(texts: list[str], ranges: bool) -> dict[str, str | None]:

@@ -11,9 +11,9 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO, Literal, TypeAlias
 
+from jaxepi.core import limits
 from jaxepi.core.errors import InputError
 from jaxepi.core.progress import progress
-from jaxepi.data import limits
 from jaxepi.data.messages import NotDataError
 
 ByteStream: TypeAlias = IO[bytes] | io.BufferedIOBase

@@ -9,8 +9,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
+from jaxepi.core import limits
 from jaxepi.core.errors import InputError
-from jaxepi.data import limits
 from jaxepi.data.cells import FOOTNOTE, LazyTable, add_line_numbers, chunk_of_rows
 from jaxepi.data.formats.dialect import SAMPLE_LINES, SPACES, Dialect, sniff_dialect
 from jaxepi.data.formats.encoding import (

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from jaxepi.core import limits
 from jaxepi.core.errors import InputError
-from jaxepi.data import limits
 from jaxepi.data.cells import LazyTable, add_line_numbers, chunk_of_rows
 from jaxepi.data.formats.containers import ByteStream
 from jaxepi.data.formats.dialect import SAMPLE_LINES, find_header

@@ -103,9 +103,38 @@ def _chunks(frame: pd.DataFrame, header: bool) -> Iterator[str]:
         return
     rows = max(1, CELLS_PER_CHUNK // frame.shape[1])
     for start in range(0, len(frame), rows):
-        columns = [_format_column(column) for _, column in frame.iloc[start : start + rows].items()]
+        columns = _format_columns(frame.iloc[start : start + rows])
         lines = pc.binary_join_element_wise(*columns, ",", null_handling="replace")
         yield "\n".join(lines.to_pylist()) + "\n"
+
+
+def _format_columns(frame: pd.DataFrame) -> list[pa.Array]:
+    """The floats go to Arrow together, since a model with many groups has thousands of columns."""
+    import numpy as np
+    import pyarrow as pa
+
+    floats = np.flatnonzero(frame.dtypes == np.float64)
+    values = frame.iloc[:, floats].to_numpy(np.float64).T
+    is_whole = ~(values > np.floor(values)).any(axis=1)
+    columns = {}
+    for whole in (True, False):
+        chosen = is_whole == whole
+        cells = _format_numbers(pa.array(values[chosen].ravel(), from_pandas=True), whole)
+        for order, position in enumerate(floats[chosen]):
+            columns[position] = cells.slice(order * len(frame), len(frame))
+    return [
+        columns[position] if position in columns else _format_column(frame.iloc[:, position])
+        for position in range(frame.shape[1])
+    ]
+
+
+def _format_numbers(numbers: pa.Array, are_whole_floats: bool) -> pa.Array:
+    """Without a decimal point, whole floats would come back as integers."""
+    import pyarrow as pa
+    import pyarrow.compute as pc
+
+    cells = numbers.cast(pa.string())
+    return pc.replace_substring_regex(cells, r"^(-?\d+)$", r"\1.0") if are_whole_floats else cells
 
 
 def _format_column(column: pd.Series) -> pa.Array:
@@ -121,11 +150,8 @@ def _format_column(column: pd.Series) -> pa.Array:
     if column.dtype.kind == "b":
         return pc.if_else(pa.array(column), "True", "False")
     if column.dtype.kind in "iuf":
-        cells = pa.array(column, from_pandas=True).cast(pa.string())
-        if column.dtype.kind == "f" and not (column.dropna() % 1).any():
-            # Without a decimal point these floats would come back as integers.
-            return pc.replace_substring_regex(cells, r"^(-?\d+)$", r"\1.0")
-        return cells
+        whole = column.dtype.kind == "f" and not (column.dropna() % 1).any()
+        return _format_numbers(pa.array(column, from_pandas=True), whole)
     if column.dtype == object:
         column = column.map(_text, na_action="ignore")
     codes, distinct = pd.factorize(column)

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 
 import yaml
 
+from jaxepi.core import limits
 from jaxepi.core.errors import InputError
-from jaxepi.data import limits
 from jaxepi.data.formats.encoding import decode_text
 from jaxepi.data.parse.dates import EPOCH, parse_date
 

@@ -6,10 +6,9 @@ import time
 from collections.abc import Sequence
 from pathlib import Path
 
-from jaxepi.core import compiling
+from jaxepi.core import compiling, limits
 from jaxepi.core.errors import InputError
 from jaxepi.core.progress import progress
-from jaxepi.data import limits
 from jaxepi.data.sources.catalog import PublicSource, RemoteFile, chosen_sources
 
 TIMEOUT_SECONDS = 30.0
@@ -103,15 +102,17 @@ def _install(file: RemoteFile, address: str, target: Path) -> None:
 
 
 def _fetch_with_retries(address: str, path: Path, sha256: str | None) -> None:
+    unconfirmed: set[str] = set()
     for pause in PAUSES_BEFORE_RETRIES:
         try:
-            return _fetch(address, path, sha256)
+            return _fetch(address, path, sha256, unconfirmed)
         except TransientError:
             time.sleep(pause)
-    return _fetch(address, path, sha256)
+    return _fetch(address, path, sha256, unconfirmed)
 
 
-def _fetch(address: str, path: Path, sha256: str | None) -> None:
+def _fetch(address: str, path: Path, sha256: str | None, unconfirmed: set[str]) -> None:
+    """`unconfirmed` has the checksums of earlier attempts that may have been cut off."""
     import requests
 
     digest = hashlib.sha256()
@@ -122,6 +123,7 @@ def _fetch(address: str, path: Path, sha256: str | None) -> None:
                 raise kind(f"the server answered {reply.status_code} {reply.reason}")
             length = reply.headers.get("Content-Length", "")
             size = int(length) if length.isdigit() else None
+            is_framed = size is not None or "chunked" in reply.headers.get("Transfer-Encoding", "")
             with path.open("wb") as file, progress(f"Downloading {path.name}", size) as advance:
                 received = 0
                 for chunk in reply.iter_content(CHUNK_BYTES):
@@ -141,3 +143,16 @@ def _fetch(address: str, path: Path, sha256: str | None) -> None:
         raise FetchError(str(error).rstrip(".?")) from error
     if sha256 not in (None, digest.hexdigest()):
         raise TransientError("its checksum is not the pinned one")
+    if sha256 is None and not is_framed:
+        # The server only closed the connection, as a broken one does too.
+        if path.suffix == ".csv" and not _ends_a_line(path):
+            raise TransientError("it stops in the middle of a line, so it was cut off")
+        if digest.hexdigest() not in unconfirmed:
+            unconfirmed.add(digest.hexdigest())
+            raise TransientError("no two attempts gave the same file, so it may be cut off")
+
+
+def _ends_a_line(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(path.stat().st_size - 1, 0))
+        return file.read() in (b"\n", b"\r")

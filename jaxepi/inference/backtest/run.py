@@ -2,23 +2,22 @@
 
 import dataclasses
 import datetime
-import hashlib
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import NamedTuple, Unpack
 
-import jax
-import numpy as np
 import pandas as pd
-from numpy.typing import ArrayLike
 
-from jaxepi.batch.checkpoint import Checkpoint
-from jaxepi.batch.workers import Scheduler, map_tasks
+from jaxepi.batch.checkpoint import Checkpoint, open_checkpoint
+from jaxepi.batch.cluster import Scheduler
+from jaxepi.batch.identity import study_identity, tree_digest
+from jaxepi.batch.workers import map_tasks
 from jaxepi.core.arguments import absolute_paths, as_tuple
 from jaxepi.core.errors import InputError, ResultWarning
 from jaxepi.core.parameters import whole_number
-from jaxepi.core.progress import progress
+from jaxepi.core.progress import Needs, progress
 from jaxepi.core.records import jsonable
 from jaxepi.core.text import safe_name
 from jaxepi.data.reader import Source
@@ -43,6 +42,7 @@ from jaxepi.inference.backtest.scoring import (
     score_each,
 )
 from jaxepi.inference.backtest.spread import flat_forecast, recalibrate_round
+from jaxepi.inference.forecast.predictive import check_prediction
 from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.specification import Drift, Free
 from jaxepi.inference.model_error.places import checked_choice
@@ -51,7 +51,8 @@ from jaxepi.studies.settings import Data, SettingsBesideData
 from jaxepi.studies.study import Study
 
 FLAT = "flat-baseline"
-MOST_WEEKS, MOST_DRAWS, MOST_DOUBTS = 26, 100_000, 5
+BYTES_PER_FORECAST = 3000  # of one place and week: its quantiles and scores
+MOST_WEEKS, MOST_DRAWS_PER_DATE, MOST_DOUBTS = 26, 100_000, 5
 
 
 class _RoundTables(NamedTuple):
@@ -104,10 +105,11 @@ def backtest(
     plan = ForecastRound(
         target=inputs.target(target, match),
         weeks=whole_number("--weeks", weeks, 1, MOST_WEEKS),
-        draws=whole_number("--draws", draws, 10, MOST_DRAWS),
+        draws=whole_number("--draws", draws, 10, MOST_DRAWS_PER_DATE),
         fitting=_sample_arguments(free, match, drift),
         model_error=checked_choice(model_error),
     )
+    check_prediction(inputs.study.model, plan.draws, days=7 * plan.weeks)
     name = "jaxepi-" + safe_name(inputs.study.model.name).replace("-", "_")
     others = _read_rivals(as_tuple(rivals), plan.target, name)
     names = [] if others is None else list(others["model"].unique())
@@ -115,8 +117,8 @@ def backtest(
     days = forecast_dates(as_tuple(dates), inputs.history, plan.target, others)
     outcomes = inputs.truth(truth)
 
-    store = _open_checkpoint(checkpoint, inputs, plan)
-    own, messages = _run_rounds(inputs, plan, days, store, scheduler)
+    with _open_checkpoint(checkpoint, inputs, plan) as store:
+        own, messages = _run_rounds(inputs, plan, days, store, scheduler)
     if recalibrate:
         own = pd.concat(recalibrate_round(own, day, inputs.history.known_on(day)) for day in days)
     own = own.assign(model=name, value=own["value"].round()).reset_index(drop=True)
@@ -178,19 +180,15 @@ def _read_rivals(
 
 def _open_checkpoint(
     folder: str | Path | None, inputs: BacktestInputs, plan: ForecastRound
-) -> Checkpoint:
+) -> AbstractContextManager[Checkpoint]:
     """Pieces are by date, so the dates may change; all that shapes a forecast may not."""
+    if folder is None:
+        return nullcontext(Checkpoint())
     latest, vintages = inputs.history.latest, inputs.history.vintages
     tables = [latest.table] if vintages is None else [latest.table, vintages.log]
-    digests = sorted(inputs.study.checksums.values())
-    digests += [_digest(pd.util.hash_pandas_object(table)) for table in tables]
-    digests += [_digest(leaf) for leaf in jax.tree.leaves(inputs.model) if np.ndim(leaf)]
-    identity = {**inputs.study.settings, **dataclasses.asdict(plan), "inputs": digests}
-    return Checkpoint(folder, identity)
-
-
-def _digest(values: ArrayLike) -> str:
-    return hashlib.sha256(np.asarray(values).tobytes()).hexdigest()
+    rows = [pd.util.hash_pandas_object(table).to_numpy() for table in tables]
+    identity = study_identity(inputs.study) | dataclasses.asdict(plan)
+    return open_checkpoint(folder, identity | {"data": tree_digest([rows, list(latest.table)])})
 
 
 def _run_rounds(
@@ -227,7 +225,8 @@ def _run_rounds(
                 started.append(day)
                 yield day, study
 
-    with progress("Forecasting", len(waiting)) as advance, warnings.catch_warnings():
+    needs = Needs(disk=len(days) * len(inputs.countries) * plan.weeks * BYTES_PER_FORECAST)
+    with progress("Forecasting", len(waiting), needs) as advance, warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)  # they come back as messages
         for position, answer in map_tasks(plan, tasks(), scheduler):
             keep(started[position], *answer)

@@ -10,9 +10,9 @@ import jax
 import numpy as np
 import pandas as pd
 
+from jaxepi.batch.cluster import Scheduler
 from jaxepi.batch.simulate import run_cases
 from jaxepi.batch.tables import calendar_columns, status_last, with_unusable
-from jaxepi.batch.workers import Scheduler
 from jaxepi.core.case import Case
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
@@ -144,6 +144,7 @@ def calibrate(
     problems, unusable = build_problems(study, spec, FAINT_PRIOR)
     countries = [_tabulate(fit, options) for fit in fit_countries(problems, options, scheduler)]
 
+    start = {name: study.settings.get(name) for name in ("parameters", "countries", "estimates")}
     study = with_chosen_cases(study, [country.case for country in countries], unusable)
     study = with_estimates(study, [country.entry for country in countries if country.entry])
     _, paths, doubts = run_cases(study.cases)
@@ -154,7 +155,7 @@ def calibrate(
         paths=paths,
         estimates=concat_tables(country.estimates for country in countries),
         fitted=concat_tables(country.fitted for country in countries),
-        options=spec.record(problems[0].problem) | jsonable(options),
+        options=spec.record(problems) | jsonable(options) | {"started_from": start},
         warnings=doubts,
     ).announced()
 

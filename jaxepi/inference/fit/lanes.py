@@ -15,7 +15,7 @@ from jaxtyping import Float, Int
 
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.compiling import cores, jit_for_batches
-from jaxepi.core.stacking import stack, tree_index
+from jaxepi.core.numerics.stacking import stack, tree_index
 from jaxepi.inference.algorithms.lbfgs import LBFGSState, lbfgs
 from jaxepi.inference.algorithms.objective import LocalMinimum, Numeric, Point
 from jaxepi.inference.likelihood.problem import EstimationProblem, QuadraticModel

@@ -16,7 +16,7 @@ from jaxtyping import Bool, Float
 from numpy.typing import ArrayLike
 
 from jaxepi.core.numerics.smooth import EXACT
-from jaxepi.core.stacking import tree_index
+from jaxepi.core.numerics.stacking import tree_index
 from jaxepi.inference.algorithms.levenberg_marquardt import levenberg_marquardt
 from jaxepi.inference.algorithms.objective import HostPoint, LocalMinimum, covariance_root
 from jaxepi.inference.fit.lanes import ProblemBatch

@@ -15,8 +15,8 @@ from jaxtyping import Float, Int
 
 from jaxepi.core.errors import unknown_name
 from jaxepi.core.numerics.smooth import EXACT
+from jaxepi.core.numerics.stacking import tree_index
 from jaxepi.core.parameters import whole_number
-from jaxepi.core.stacking import tree_index
 from jaxepi.inference.algorithms.ensemble import advance_ensemble, walker_count, warm_up_ensemble
 from jaxepi.inference.algorithms.levenberg_marquardt import levenberg_marquardt
 from jaxepi.inference.algorithms.objective import HostPoint, LocalMinimum, covariance_root

@@ -7,13 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from jaxepi.batch.cluster import Scheduler
 from jaxepi.batch.refinement import finer_for, is_coarse
-from jaxepi.batch.workers import Scheduler, map_tasks
-from jaxepi.core import hooks
+from jaxepi.batch.workers import map_tasks
+from jaxepi.core import hooks, limits
 from jaxepi.core.case import Case
-from jaxepi.core.progress import progress
+from jaxepi.core.numerics.stacking import group_by_shape
+from jaxepi.core.progress import Needs, progress
 from jaxepi.core.records import Record
-from jaxepi.core.stacking import group_by_shape
 from jaxepi.inference.algorithms.objective import HostPoint
 from jaxepi.inference.fit.lanes import MOST_PROBLEMS
 from jaxepi.inference.fit.multistart import FitOptions, Mode, multistart
@@ -32,6 +33,7 @@ TOO_FEW_STEPS = (
     "The estimated rates are too fast for the model's steps, which may have held them back. "
     "Raise the steps a day with --set substeps=NUMBER."
 )
+BYTES_PER_DAY = 600  # of one country in a fit's tables
 UNSETTLED_SIZES = (
     "The estimate of a random walk's step size did not settle. Give it with --drift NAME=SIZE."
 )
@@ -165,6 +167,11 @@ def find_modes(
     """Each problem's optimum. `first_starts` replace the models' own values."""
     if first_starts is None:
         first_starts = [problem.space.start() for problem in problems]
+    slopes = max((len(x.series) * x.model.days * x.space.size for x in problems), default=0)
+    held = limits.NUMBER_BYTES * slopes * options.starts * min(len(problems), MOST_PROBLEMS)
+    remedy = "Lower --starts or --days, or free fewer parameters."
+    limits.check_memory(held, f"A fit from {options.starts:,} starts", remedy)
+    needs = Needs(disk=sum(one.model.days for one in problems) * BYTES_PER_DAY)
     batches = []
     for group in group_by_shape(problems):
         batches += [group[i : i + MOST_PROBLEMS] for i in range(0, len(group), MOST_PROBLEMS)]
@@ -173,7 +180,7 @@ def find_modes(
     # Without a cluster, batches take turns: each uses every core itself.
     done = enumerate(map(work, tasks)) if scheduler is None else map_tasks(work, tasks, scheduler)
     modes: dict[int, Mode] = {}
-    with progress("Fitting", len(problems)) as advance:
+    with progress("Fitting", len(problems), needs) as advance:
         for position, found in done:
             modes |= zip(batches[position], found, strict=True)
             advance(len(found))

@@ -5,6 +5,7 @@ between two scenarios has no more noise than it must.
 """
 
 import functools
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, TypeVar
 
@@ -18,11 +19,11 @@ from jaxtyping import Array, Float, Int
 from jaxepi.batch.refinement import run_refined
 from jaxepi.batch.tables import calendar_columns
 from jaxepi.batch.workers import map_tasks
-from jaxepi.core import scan
+from jaxepi.core import limits, scan
 from jaxepi.core.compiling import jit_for_batches
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import unknown_name
-from jaxepi.core.model import MODEL_ERROR, MOST_DAYS, Model
+from jaxepi.core.model import MODEL_ERROR, Model
 from jaxepi.core.outputs import ACTIVE, Columns
 from jaxepi.core.parameters import whole_number
 from jaxepi.core.records import Record
@@ -42,13 +43,14 @@ from jaxepi.inference.model_error.departures import (
 )
 from jaxepi.inference.model_error.misfit import Misfit
 from jaxepi.inference.model_error.places import Followed, misfit_of
-from jaxepi.inference.model_error.reports import draw_counts
+from jaxepi.inference.model_error.reports import draw_counts, draw_levels
 from jaxepi.inference.model_error.steering import Steered, steering_program
 from jaxepi.studies.study import Study
 
 CHUNK = 50
 MOST_OUTPUTS, MOST_ENTRIES = 8, 4  # unless the user names them
-LEAST_DAYS_AHEAD = 28
+LEAST_DAYS_AHEAD, SIMULATED_DRAWS = 28, 1000
+NUMBERS_PER_DRAW_DAY = 30  # held at once: a few outputs, their copies, and model error
 
 Runs = TypeVar("Runs")
 
@@ -91,7 +93,8 @@ class PredictiveSimulator:
         if days is None:
             least = LEAST_DAYS_AHEAD if self.data_days else 0
             days = max(case.baseline.days - self.data_days, least)
-        horizon = self.data_days + whole_number("days", days, not self.data_days, MOST_DAYS)
+        horizon = self.data_days + whole_number("days", days, not self.data_days, limits.MOST_DAYS)
+        _check_draw_days(min(count or math.inf, draws.chains.diverging.size), horizon)
         self.model = with_horizon(case.baseline, horizon)
         self._figures, self.columns = scan.available_columns(self.model)
 
@@ -164,10 +167,15 @@ class PredictiveSimulator:
         random = np.random.default_rng((self._seed, 2, position))
         time = self._autocorrelation_times.get(series.name, 1.0)
         fitted = series.draw_reports(random, expected, np.asarray(runs.noises[position]), time)
-        if error is None or not series.is_count:
+        if error is None:
             return fitted
-        seed = (self._seed, 4, position)
-        own = draw_counts(series, error.history, expected, error.today.noise, error.scatter, seed)
+        seed, noise = (self._seed, 4, position), error.today.noise
+        if series.is_count:
+            own = draw_counts(series, error.history, expected, noise, error.scatter, seed)
+        else:
+            own = draw_levels(expected, noise, seed)
+        if series.value.min() >= 0:  # normal errors know no floor
+            fitted = np.maximum(fitted, 0.0)
         is_new = np.arange(self.model.days) > error.history.last_day
         is_new |= position >= len(self.matched)
         return np.where((error.today.misfit[:, None] > 0) & is_new, own, fitted)
@@ -238,12 +246,21 @@ def _in_chunks(
     return runs
 
 
-def check_prediction(model: Model, outputs: Sequence[str] | None, days: int | None) -> None:
+def check_prediction(
+    model: Model, draws: int, outputs: str | Sequence[str] | None = None, days: int | None = None
+) -> None:
     """Raise now what a prediction would raise later."""
     if outputs:
         _named_columns(model, scan.available_columns(model)[1], outputs)
     if days is not None:
-        whole_number("--days", days, 0, MOST_DAYS)
+        whole_number("--days", days, 0, limits.MOST_DAYS)
+    _check_draw_days(draws, max(model.days if days is None else days, 1))
+
+
+def _check_draw_days(draws: float, days: int) -> None:
+    what, remedy = f"{draws:,.0f} draws × {days:,} days", "Lower --draws or --days."
+    limits.check_count(int(draws) * days, limits.MOST_DRAW_DAYS, f"draw-days ({what})", remedy)
+    limits.check_memory(draws * days * NUMBERS_PER_DRAW_DAY * limits.NUMBER_BYTES, what, remedy)
 
 
 def _named_columns(

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+import math
 import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -15,14 +16,15 @@ from jaxepi.core import hooks, scan
 from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
 from jaxepi.core.errors import InputError, unknown_name
+from jaxepi.core.limits import CSV_NUMBER_BYTES, MOST_DRAWS
 from jaxepi.core.parameters import whole_number
-from jaxepi.core.progress import progress
+from jaxepi.core.progress import Needs, progress
 from jaxepi.core.scenario import BASELINE, Scenario
 from jaxepi.core.text import format_number
 from jaxepi.data.formats.safe_csv import read_written_csv
 from jaxepi.data.parse.places import place_code
 from jaxepi.inference.forecast.bands import ENDINGS, CaseBands, country_bands
-from jaxepi.inference.forecast.predictive import PredictiveSimulator
+from jaxepi.inference.forecast.predictive import SIMULATED_DRAWS, PredictiveSimulator
 from jaxepi.inference.mcmc.draws import CountryDraws, draws_files, load_draws
 from jaxepi.inference.model_error import record
 from jaxepi.inference.model_error.misfit import Misfit
@@ -41,6 +43,7 @@ _METHOD_WORDS = {
     "prior": "the prior",
 }
 DRAWS_WEIGHED = 100
+NUMBERS_PER_DAY = 80  # in the tables: the quantiles of a few outputs
 _FORECAST_TABLES = ("quantiles", "weekly", "outcomes", "model_error")
 
 
@@ -72,7 +75,7 @@ class Posterior(Result):
         *,
         outputs: str | Sequence[str] | None = None,
         scenario: str | Sequence[str] | None = None,
-        draws: int = 1000,
+        draws: int = SIMULATED_DRAWS,
     ) -> "Forecast":
         """Bands for the model's outputs, under scenarios that share their draws.
 
@@ -84,11 +87,13 @@ class Posterior(Result):
             draws: The most draws to simulate.
         """
         study = self.study if scenario is None else _with_scenarios(self.study, scenario)
-        draws = whole_number("draws", draws, 2, 1e6)
+        draws = whole_number("draws", draws, 2, MOST_DRAWS)
         averted = any(case.scenario_name != BASELINE for case in study.cases)
         parts: list[CaseBands] = []
         sizes, doubts = [], []
-        with progress("Predicting", len(study.cases)) as advance:
+        rows = sum(case.baseline.days + (days or 0) for case in study.cases)
+        needs = Needs(disk=rows * NUMBERS_PER_DAY * CSV_NUMBER_BYTES)
+        with progress("Predicting", len(study.cases), needs) as advance:
             for one in self.countries:
                 simulator = self._simulator(one, days, draws)
                 cases = [case for case in study.cases if case.country == one.country]
@@ -291,6 +296,9 @@ class Forecast(Result):
             return f"{lead}, up to {last_day}: {said or 'no loss in any draw'}."
         name = min(ahead, key=lambda name: name != f"{model.defaults().lives}_ahead")
         whole_run = f" Over the whole run: {said}." if said else ""
+        total = name.removesuffix("_ahead")
+        if said and row[f"{name}_high_95"] > row.get(f"{total}_high_95", math.inf):
+            whole_run += " At the high end, the reports outgrow what this model's run can reach."
         return (
             f"{lead}, {format_number(row[name])} more {name.removesuffix('_ahead')} are reported "
             f"from the end of the data to {last_day} {_interval(row, name)}.{whole_run}"

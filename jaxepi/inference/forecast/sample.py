@@ -8,12 +8,14 @@ from typing import NamedTuple, Unpack
 import numpy as np
 import pandas as pd
 
+from jaxepi.batch.cluster import Scheduler
 from jaxepi.batch.refinement import is_coarse
 from jaxepi.batch.tables import with_unusable
-from jaxepi.batch.workers import Scheduler, map_tasks
+from jaxepi.batch.workers import map_tasks
 from jaxepi.core import hooks
 from jaxepi.core.case import Case
-from jaxepi.core.progress import progress
+from jaxepi.core.limits import check_memory
+from jaxepi.core.progress import Needs, progress
 from jaxepi.core.records import jsonable
 from jaxepi.inference.fit.multistart import FitOptions, Mode
 from jaxepi.inference.fit.optima import (
@@ -30,7 +32,14 @@ from jaxepi.inference.likelihood.observation import Match
 from jaxepi.inference.likelihood.priors import PriorLike, describe_prior
 from jaxepi.inference.likelihood.problem import EstimationProblem
 from jaxepi.inference.likelihood.specification import CaseProblem, Drift, Free
-from jaxepi.inference.mcmc.chains import USUAL_DRAWS, Chains, SamplingOptions, levels_at, run_chains
+from jaxepi.inference.mcmc.chains import (
+    USUAL_DRAWS,
+    Chains,
+    SamplingOptions,
+    levels_at,
+    needs_of_draws,
+    run_chains,
+)
 from jaxepi.inference.mcmc.diagnostics import convergence_doubts, diagnose_chains
 from jaxepi.inference.mcmc.draws import CountryDraws
 from jaxepi.inference.mcmc.laplace import laplace_draws
@@ -95,6 +104,10 @@ def sample(
     fitting = FitOptions.checked(starts=starts, steps=steps, seed=study.seed)
     posteriors = build_posteriors(study, spec)
     notes = list(posteriors.notes)
+    needs = _needs(posteriors.problems, sampling)
+    check_memory(
+        needs.memory, "The draws of all countries", "Lower --draws, or take fewer countries."
+    )
 
     if method == "prior" or not posteriors.has_data:
         countries = _sample_priors(posteriors.problems, sampling)
@@ -111,7 +124,7 @@ def sample(
     entries = [{"country": c.country, "parameters": jsonable(alternative_values(c))} for c in cases]
     if any(entry["parameters"] for entry in entries):
         study = with_estimates(study, entries)
-    options = spec.record(posteriors.problems[0].problem)
+    options = spec.record(posteriors.problems)
     options["priors"] = {name: describe_prior(prior) for name, prior in (priors or {}).items()}
     options["model_error"] = model_error
     return Posterior(
@@ -122,6 +135,11 @@ def sample(
         options=options | jsonable(fitting) | jsonable(sampling),
         notes=notes,
     ).announced()
+
+
+def _needs(problems: Sequence[CaseProblem | CaseFit], options: SamplingOptions) -> Needs:
+    sizes = {one.case.country: one.problem.space.size for one in problems}
+    return needs_of_draws(options.draws or USUAL_DRAWS, sum(sizes.values()))
 
 
 def _sample_priors(
@@ -147,7 +165,7 @@ def _sample_posteriors(
         done = dict(enumerate(map(work, tasks)))  # the chains take every core
     else:
         done = {}
-        with progress("Drawing", len(tasks)) as advance:
+        with progress("Drawing", len(tasks), _needs(fits, options)) as advance:
             for position, chains in map_tasks(work, tasks, scheduler):
                 done[position] = chains
                 advance(1)

@@ -22,10 +22,11 @@ from jaxepi.core import scan
 from jaxepi.core.case import Case
 from jaxepi.core.daily import daily_values, on_day, with_day_values
 from jaxepi.core.errors import InputError, ResultWarning
+from jaxepi.core.limits import MOST_PARTICLES
 from jaxepi.core.model import Model
+from jaxepi.core.numerics.stacking import tree_index
 from jaxepi.core.outputs import Columns
 from jaxepi.core.parameters import whole_number
-from jaxepi.core.stacking import tree_index
 from jaxepi.core.types import Day, Values
 from jaxepi.inference.likelihood.observation import Match, Observation
 from jaxepi.inference.likelihood.series import MatchedSeries, ObservedSeries, align_series
@@ -37,7 +38,6 @@ from jaxepi.inference.likelihood.specification import (
 from jaxepi.studies.prepare import ModelLike, as_study
 from jaxepi.studies.settings import Data, SettingsBesideData
 
-MOST_PARTICLES = 1_000_000
 FEWEST_EFFECTIVE = 10
 
 

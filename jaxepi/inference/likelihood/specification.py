@@ -99,13 +99,15 @@ class EstimationSpec:
         chosen = model.defaults().free if self.free is None else _names(self.free)
         return list(dict.fromkeys([*chosen, *self.drift_sizes(), *self.priors]))
 
-    def record(self, problem: EstimationProblem) -> Record:
-        """With the defaults that `problem` filled in, as `run.json` records it."""
-        match = {series.name: series.observation for series in problem.series}
-        free = self.free_names(problem.model)
+    def record(self, problems: "Sequence[CaseProblem]") -> Record:
+        """With the defaults that the problems filled in, as `run.json` records it."""
+        match: Record = {}
+        for series in (series for one in problems for series in one.problem.series):
+            match.setdefault(series.name, series.observation)
+        free = self.free_names(problems[0].problem.model)
         drift = {**self.drift_sizes(), **dict.fromkeys(self.unsized_drifts())}
         record: Record = jsonable({"free": free, "match": match, "drift": drift})
-        return record
+        return record | {"usual_match": self.match is None}
 
 
 class CaseProblem(NamedTuple):

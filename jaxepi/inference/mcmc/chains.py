@@ -12,8 +12,9 @@ from jaxtyping import Array, Bool, Float
 
 from jaxepi.batch.workers import map_tasks
 from jaxepi.core.errors import unknown_name
+from jaxepi.core.limits import CSV_NUMBER_BYTES, MOST_DRAWS, NUMBER_BYTES
 from jaxepi.core.parameters import whole_number
-from jaxepi.core.progress import Advance, progress
+from jaxepi.core.progress import Advance, Needs, progress
 from jaxepi.inference.algorithms.ensemble import advance_ensemble, walker_count, warm_up_ensemble
 from jaxepi.inference.algorithms.objective import Numeric, Point, covariance_root
 from jaxepi.inference.fit.multistart import Mode
@@ -23,7 +24,7 @@ from jaxepi.inference.mcmc.diagnostics import by_walker, diagnose_chains
 
 METHODS = ("auto", "nuts", "ensemble", "laplace", "prior")
 USUAL_DRAWS = 1000
-MOST_DRAWS = 16_000  # when the user sets no number, and the chains are slow to mix
+MOST_UNASKED = 16_000  # when the user sets no number, and the chains are slow to mix
 SWEEPS_PER_UNKNOWN = 15  # between two draws of the same walker
 
 
@@ -40,8 +41,8 @@ class SamplingOptions:
     def __post_init__(self) -> None:
         if self.method not in METHODS:
             raise unknown_name("method", self.method, METHODS)
-        limits = {"draws": (2, 1e6), "chains": (1, 256), "warmup": (0, 1e6)}
-        for name, (low, high) in limits.items():
+        ends = {"draws": (2, MOST_DRAWS), "chains": (1, 256), "warmup": (0, MOST_DRAWS)}
+        for name, (low, high) in ends.items():
             if (value := getattr(self, name)) is not None:
                 object.__setattr__(self, name, whole_number(f"--{name}", value, low, high))
 
@@ -101,7 +102,8 @@ def run_chains(problem: EstimationProblem, mode: Mode, options: SamplingOptions)
     walkers = 1 if method == "nuts" else walker_count(len(mode.point))
     problem = jax.device_put(problem)
     each = math.ceil((options.draws or 2 * USUAL_DRAWS) / options.chains)
-    with progress("Sampling", options.chains * (options.warmup + each)) as advance:
+    needs = needs_of_draws(options.chains * each, len(mode.point))
+    with progress("Sampling", options.chains * (options.warmup + each), needs) as advance:
         randoms = [np.random.default_rng((options.seed, i)) for i in range(options.chains)]
         endless = [make_chain(problem, mode, options.warmup, random, advance) for random in randoms]
         running = _RunningChains(method, endless, walkers)
@@ -109,7 +111,7 @@ def run_chains(problem: EstimationProblem, mode: Mode, options: SamplingOptions)
     if options.draws:
         return chains
 
-    most_each = math.ceil(MOST_DRAWS / options.chains)
+    most_each = math.ceil(MOST_UNASKED / options.chains)
     while each < most_each:
         if diagnose_chains(levels_at(problem.space, chains.points), walkers).has_mixed:
             break
@@ -117,6 +119,14 @@ def run_chains(problem: EstimationProblem, mode: Mode, options: SamplingOptions)
         with progress("Sampling on, as the chains have not mixed yet"):
             chains = running.extend_to(each)
     return chains
+
+
+def needs_of_draws(draws: int, unknowns: int) -> Needs:
+    """They are kept as points, as values and as a table; and saved as an array and as CSV."""
+    numbers = draws * unknowns
+    return Needs(
+        memory=4 * NUMBER_BYTES * numbers, disk=(NUMBER_BYTES + CSV_NUMBER_BYTES) * numbers
+    )
 
 
 def levels_at(

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import equinox as eqx
 import numpy as np
 
-from jaxepi.batch.workers import Scheduler
+from jaxepi.batch.cluster import Scheduler
 from jaxepi.inference.fit.goodness import autocorrelation_times, fit_doubts, variance_inflations
 from jaxepi.inference.fit.multistart import FitOptions
 from jaxepi.inference.fit.optima import CaseFit, find_modes, fit_countries
@@ -122,7 +122,7 @@ def _temper(problem: EstimationProblem, times: Sequence[float]) -> EstimationPro
 
 def _with_messages(fit: CaseFit, times: Sequence[float], starts: int) -> CaseFit:
     notes = [
-        f"Errors in {name} are alike from day to day, so {time:.0f} reports "
+        f"Errors in {name} are alike from one report to the next, so {time:.0f} reports "
         "count as one. This widens the bands."
         for name, time in zip(fit.problem.series_names, times, strict=True)
         if time >= NOTED_AUTOCORRELATION

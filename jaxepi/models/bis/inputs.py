@@ -12,8 +12,8 @@ from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
+from jaxepi.core.numerics.stacking import group_by_shape, stack, tree_index
 from jaxepi.core.progress import progress
-from jaxepi.core.stacking import group_by_shape, stack, tree_index
 from jaxepi.core.types import Changes
 from jaxepi.models.bis import doubts
 from jaxepi.models.bis.data.country import Country, read_country

@@ -9,7 +9,7 @@ from jaxtyping import Float, Int
 
 from jaxepi.core import scan
 from jaxepi.core.daily import Daily
-from jaxepi.core.stacking import stack, tree_index
+from jaxepi.core.numerics.stacking import stack, tree_index
 from jaxepi.core.types import HostValues, Values
 from jaxepi.models.bis.data.series import ALL_DOSES, ONE_DOSE
 from jaxepi.models.bis.equations.sample import make_sample

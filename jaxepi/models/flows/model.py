@@ -16,6 +16,7 @@ from jaxepi.core.case import Case
 from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.errors import InputError, unknown_name
 from jaxepi.core.explanation import Reading
+from jaxepi.core.limits import MOST_SUBSTEPS
 from jaxepi.core.model import MODEL_ERROR, Defaults, Model, Tally, declared_fields
 from jaxepi.core.outputs import Output
 from jaxepi.core.parameters import Option, Parameter, is_traced, option
@@ -84,7 +85,9 @@ class FlowModel(Model):
     """Known to a step, which sees only today's value."""
 
     scheme: str = option("rk4", "How the flows are solved", choices=SCHEMES)
-    substeps: int = option(0, "Steps a day; 0 for as many as the rates need", range=(0, 100_000))
+    substeps: int = option(
+        0, "Steps a day; 0 for as many as the rates need", range=(0, MOST_SUBSTEPS)
+    )
     priority: tuple[str, ...] = option((), "Groups in vaccination order; last first if empty")
 
     def __init__(

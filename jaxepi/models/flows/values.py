@@ -8,7 +8,7 @@ import numpy as np
 from jaxepi.core.daily import Daily, on_day
 from jaxepi.core.entries import declaration_of, locate_entry, shape_of
 from jaxepi.core.errors import InputError, unknown_name
-from jaxepi.core.model import MOST_DAYS
+from jaxepi.core.limits import MOST_DAYS
 from jaxepi.core.records import jsonable
 from jaxepi.core.scenario import BASELINE
 from jaxepi.core.types import Changes

@@ -9,7 +9,8 @@ from typing import TypeVar
 import jax
 import jax.numpy as jnp
 
-from jaxepi.core.model import MOST_DAYS, Model, days_option
+from jaxepi.core.limits import MOST_DAYS
+from jaxepi.core.model import Model, days_option
 from jaxepi.core.parameters import option, parameter
 from jaxepi.core.types import Labels, Param
 from jaxepi.models.parts.units import POSITIVE, SHARE

@@ -16,8 +16,8 @@ from jaxepi.core.daily import Daily
 from jaxepi.core.entries import declaration_of
 from jaxepi.core.errors import InputError
 from jaxepi.core.model import Model
+from jaxepi.core.numerics.stacking import tree_index
 from jaxepi.core.parameters import is_traced
-from jaxepi.core.stacking import tree_index
 from jaxepi.core.types import Changes, Values
 
 FEWEST_DRAWS = 4

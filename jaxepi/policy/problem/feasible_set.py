@@ -12,7 +12,8 @@ from jaxepi.core import scan
 from jaxepi.core.daily import Daily
 from jaxepi.core.entries import declaration_of, locate_entry, shape_of
 from jaxepi.core.errors import InputError
-from jaxepi.core.model import MOST_DAYS, Model
+from jaxepi.core.limits import MOST_DAYS
+from jaxepi.core.model import Model
 from jaxepi.core.outputs import ACTIVE
 from jaxepi.core.parameters import SHARES_TOLERANCE, Parameter, whole_number
 from jaxepi.core.types import Values

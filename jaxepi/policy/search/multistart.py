@@ -9,7 +9,7 @@ import numpy as np
 from jaxtyping import Float
 from numpy.random import Generator
 
-from jaxepi.core.progress import Advance, progress
+from jaxepi.core.progress import Advance, Needs, progress
 from jaxepi.policy.problem.objective import TOLERANCE
 from jaxepi.policy.problem.space import PolicySpace
 from jaxepi.policy.search.budget import SearchBudget
@@ -39,7 +39,7 @@ def search_policies(
     rng = np.random.default_rng(seed)
     baseline = score.for_every_variant(jax.jit(PolicySpace.to_point)(space, baseline_levels))
     baseline_point = baseline.points[0, 0]
-    with progress("Searching", 3) as advance:
+    with progress("Searching", 3, Needs()) as advance:
         surveyed = _survey(score, space, baseline_point, budget, rng, advance)
         found = baseline
         if budget.starts > 1:

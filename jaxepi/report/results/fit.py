@@ -46,7 +46,7 @@ def _country_section(fit: Fit, case: Case, fitted: pd.DataFrame, detailed: bool)
     return Section(
         case.country or "Estimates",
         "Intervals come from the curvature of the likelihood. They allow for errors that are "
-        "alike from day to day, but take the model's equations to be right.",
+        "alike from one report to the next, but take the model's equations to be right.",
         figures,
         [estimates],
         folded=not detailed,

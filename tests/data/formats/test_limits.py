@@ -3,8 +3,8 @@ import zipfile
 
 import pytest
 
+from jaxepi.core import limits
 from jaxepi.core.errors import InputError
-from jaxepi.data import limits
 from jaxepi.data.reader import read_data
 
 

@@ -37,7 +37,8 @@ class Handler(http.server.BaseHTTPRequestHandler):
             self.send_error(fault or 404)
             return
         self.send_response(200)
-        self.send_header("Content-Length", str(len(content)))
+        if self.server.states_length:
+            self.send_header("Content-Length", str(len(content)))
         self.end_headers()
         self.wfile.write(content[:-3] if fault == "cut" else content)
 
@@ -50,6 +51,7 @@ def server(tmp_path, monkeypatch):
     server = http.server.ThreadingHTTPServer(("127.0.0.1", 0), Handler)
     server.address = f"http://127.0.0.1:{server.server_port}"
     server.files = {"/deaths/d.csv": DEATHS, "/mobility/m.csv": GOOGLE}
+    server.states_length = True
     server.asked, server.faults, server.finished = [], [], threading.Event()
     pinned = catalog.RemoteFile(
         f"{server.address}/deaths/d.csv", hashlib.sha256(DEATHS).hexdigest()
@@ -197,3 +199,16 @@ def test_copies_of_the_big_files(shared, server, monkeypatch, name, copy, series
     expected = scale * rows[(rows == "Germany").any(axis=1)][title].dropna()
     assert len(expected) and cached[series].dropna().to_dict() == pytest.approx(expected.to_dict())
     pd.testing.assert_frame_equal(cached, read_data(path, country="DE").series("DE")[list(cached)])
+
+
+@pytest.mark.parametrize("cut", [GOOGLE[:-2], GOOGLE[: GOOGLE.index(b"NA,")]])
+def test_a_file_of_unstated_length_that_is_cut_off_is_fetched_again(server, cut):
+    server.states_length, server.faults = False, [cut]
+    assert list(read_data(download("mobility")).table["mobility_workplaces"]) == [-0.05, -0.2]
+
+
+def test_a_file_that_always_stops_in_the_middle_of_a_line_is_not_cached(server):
+    server.states_length, server.faults = False, ["cut"] * 3
+    with pytest.raises(InputError, match="cut off"):
+        download("mobility")
+    assert cached_files() == []

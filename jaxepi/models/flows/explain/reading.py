@@ -55,7 +55,9 @@ def _day_zero(model: "FlowModel") -> _DayZero:
     normal = reproduction.normal_life(scope, model.held).plus({SCALE: scale})
     has_r0 = bool(model.blueprint.infectious)
     generations = reproduction.basic_generations(normal, people, by_flow=True) if has_r0 else None
-    return _DayZero(people, start.r0, scale, generations)
+    return _DayZero(
+        people, start.r0, scale, generations if isinstance(generations, Generations) else None
+    )
 
 
 def _first_state(plan: Blueprint, people: People) -> pd.DataFrame:

@@ -9,6 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from jaxepi.core.errors import unknown_name
+from jaxepi.core.limits import MOST_GROUPS, MOST_STATE
 from jaxepi.models.catalog import MODELS
 from jaxepi.models.flows import expression
 from jaxepi.models.flows.algebra import substituted
@@ -26,7 +27,6 @@ PARAMETER_KEYS = ("value", "by", "range", "typical", "unit", "meaning", "policy"
 ROLES = ("living", "vector", "infected", "susceptible")
 NAMES_OF_THE_DEAD = ("d", "dead", "deceased", "died", "deaths")
 MOST_ENTRIES = 200  # of one section; each adds to the time it takes to compile
-MOST_GROUPS = 100_000
 
 
 def read_equations(declaration: Spec, axes_at: Mapping[str, Axes]) -> SymbolTable:
@@ -218,6 +218,10 @@ def _compartments(
         if any(node.kind == "cumulative" for node in initial.walk()):
             raise text.error("cumulative(…) is for outputs. On day 0, give a number of people.")
         plan.compartments[name] = Compartment(initial, axes[name], living, stated)
+    if (size := sum(math.prod(plan.shape(own)) for own in axes.values())) > MOST_STATE:
+        raise section.error(
+            f"{size:,} compartments × groups are over the limit of {MOST_STATE:,}. Merge some."
+        )
     if not plan.living:
         raise section.error("A model needs a compartment of living people. Add one.")
 

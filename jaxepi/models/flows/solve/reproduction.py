@@ -21,9 +21,11 @@ from jaxepi.models.flows.algebra import HELD, with_held_factors
 from jaxepi.models.flows.blueprint import SCALE, SINCE, Blueprint, Flow, Grouped
 from jaxepi.models.flows.evaluate import People, Scope, add_up
 from jaxepi.models.flows.solve import dynamics
+from jaxepi.models.flows.solve.arnoldi import ImplicitGenerations
 from jaxepi.models.flows.solve.dynamics import FEW, Amounts
 
 SQUARINGS = 20  # the radius is then exact to rounding, or at worst to about 2⁻²⁰
+MOST_DENSE_STATES = 1000  # beyond which no matrix is formed
 SLOWEST_EXIT = 1e-12  # keeps R0 finite if nobody ever recovers
 LOG_SCALES, BISECTIONS, NEWTON_STEPS = (-70.0, 20.0), 24, 2
 SOLVED = 1e-6  # the relative gap to a given R0 that counts as reaching it
@@ -57,7 +59,7 @@ def normal_life(scope: Scope, held: Mapping[str, Grouped]) -> Scope:
 
 def basic_generations(
     scope: Scope, people: People, time: Scalar | float = 0.0, *, by_flow: bool = False
-) -> Generations:
+) -> Generations | ImplicitGenerations:
     """At the disease-free state with everyone susceptible."""
     return _generations(
         scope.plus({SINCE: time}), all_susceptible(scope, people), time, None, by_flow
@@ -136,7 +138,7 @@ def new_infections(plan: Blueprint) -> list[Flow]:
 
 def _generations(
     scope: Scope, people: People, time: Scalar | float, present: People | None, by_flow: bool
-) -> Generations:
+) -> Generations | ImplicitGenerations:
     """Linearised where nobody is infected. With the infected who are `present`, saturation,
     caution and their place in N all count: each route's other factors keep their actual values,
     and each flow is then rescaled to its actual size."""
@@ -177,9 +179,23 @@ def _generations(
         new = [net([pair for pair in moving if pair[0] in route]) for route in routes]
         return jnp.stack(new), -net([pair for pair in moving if pair[0] not in infections])
 
-    new, transfer = jax.jacfwd(changes)(zero)
     entered = [flow.end for flow in infections] or plan.infected[:1]
     is_entry = [np.full(nobody[name].size, name in entered) for name in plan.infected]
+    if len(zero) > MOST_DENSE_STATES:
+        exits = {name: jnp.full(nobody[name].shape, SLOWEST_EXIT) for name in plan.infected}
+        by_group = [
+            (dataclasses.replace(f, target=None), x) for f, x in zip(leaving, rates, strict=True)
+        ]
+        everyone = [(f, x * jnp.ones_like(nobody[f.start])) for f, x in by_group]
+        for name, change in dynamics.net_change(plan, everyone).items():
+            exits[name] -= change
+        return ImplicitGenerations(
+            new=lambda vector: changes(vector)[0].sum(0),
+            transfer=lambda vector: changes(vector)[1] + SLOWEST_EXIT * vector,
+            exits=ravel_pytree([exits[name] for name in plan.infected])[0],
+            is_entry=np.concatenate(is_entry),
+        )
+    new, transfer = jax.jacfwd(changes)(zero)
     entries, identity = np.flatnonzero(np.concatenate(is_entry)), np.eye(len(zero))
     time_spent = jnp.linalg.solve(transfer + SLOWEST_EXIT * identity, identity[:, entries])
     return Generations(new[:, entries], time_spent)

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Float
 
 from jaxepi.core.daily import Daily
-from jaxepi.core.model import MOST_DAYS
+from jaxepi.core.limits import MOST_DAYS
 from jaxepi.models.sei.files.yaml_value import Knots, YamlValue, unique_names
 from jaxepi.models.sei.parameters import ABOVE_ZERO
 
