@@ -23,7 +23,7 @@ DETECTION_DRIFT = 0.08  # of the log of the other series' reports, each week
 WANING, ESCAPE = 1 / 700, 0.2  # means: per day, and the share that a variant's week undoes
 MOST_SEVERITY = 5.0  # the factor by which today's deaths may be put down to severity
 # Reports may exceed the run by this factor, once today's own gap has faded. More would let them
-# outgrow the people who are left.
+# outgrow the people who are left; but a run that is further off today cannot say how many are.
 MOST_EXCESS, FADING_DAYS = 4.0, 28
 LONGEST_LAG = 28
 NO_CHANGE = (1.0, 1.0, 0.0)
@@ -83,6 +83,7 @@ def draw_departures(
         goal = _reports(plain, 0) * np.exp(errors)
         run = _steered(steer, plain, factors, goal, by_severity, first_day)
         factors[:, :, 0] = np.nan_to_num(run.factor, nan=1.0)
+        factors[:, :, 2] += np.nan_to_num(run.waning)
 
     reports = {}
     for position, one in enumerate(followed):
@@ -96,7 +97,8 @@ def draw_departures(
             )
             fading = np.exp(-np.maximum(np.arange(days) - last, 0) / FADING_DAYS)
             at_first = np.maximum(gap[:, min(last + 1, days - 1), None], 0.0)
-            gap = np.minimum(gap, np.log(MOST_EXCESS) + at_first * fading) if is_steered else gap
+            is_bounded = is_steered & (at_first <= np.log(MOST_EXCESS))
+            gap = np.where(is_bounded, gap.clip(max=np.log(MOST_EXCESS) + at_first * fading), gap)
         gap[:, : last + 1] = 0.0
         scatter = daily_scatter(series, history, np.nanmedian(plain.expected[position], axis=0))
         factor = np.exp(np.nan_to_num(gap))

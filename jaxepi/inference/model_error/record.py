@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from jaxepi.core.model import Drifts
-from jaxepi.inference.model_error.departures import Departures
+from jaxepi.inference.model_error.departures import MOST_EXCESS, Departures
 
 TAKEN_AS_RIGHT = (
     "The bands take the model to be right: they hold only the uncertainty of its free parameters "
@@ -57,7 +57,7 @@ def gap_doubts(departures: Departures) -> list[str]:
         ahead = error.factor[:, error.history.last_day + 1 :]
         today, settled = _median(ahead[:, :1]), _median(ahead[:, SETTLING_DAYS - 1 :])
         is_steered = departures.factors is not None and position == 0
-        if not is_steered and max(today, 1 / today) > WIDEST_GAP_TODAY:
+        if max(today, 1 / today) > (MOST_EXCESS if is_steered else WIDEST_GAP_TODAY):
             doubts.append(
                 f"the model's {name} is {1 / today:.2g} times the latest reports. Use "
                 f"reported_{name}, which starts from them, and trust the other bands less."

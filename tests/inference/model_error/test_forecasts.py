@@ -79,6 +79,17 @@ def test_next_week_starts_from_the_reports_and_the_run_follows(posterior):
     assert ratios.between(0.75, 1.33).mean() > 0.8
 
 
+def test_a_run_with_nobody_left_to_infect_does_not_take_the_reports_with_it():
+    burnt_out = MODEL.replace(beta=0.6, waning=1e-5, initial_S=1e6)
+    posterior = jaxepi.sample(burnt_out, WAVES, free=["fatality"], **QUICK)
+    weeks = posterior.simulate(None, "deaths", AHEAD, noise=True)[DAYS:].to_numpy()
+    medians = np.median(weeks.reshape(-1, 7, 200).sum(1), axis=1)
+    assert medians.min() > WAVES["new_deaths"][-7:].sum() / 4
+    susceptible = posterior.simulate(None, "S", AHEAD).median(axis=1)
+    assert susceptible.iloc[-1] > 3 * susceptible.iloc[DAYS]
+    assert any("times the latest reports" in text for text in posterior.predict(AHEAD).warnings)
+
+
 def test_a_model_that_is_right_keeps_its_bands():
     data, outcome = reports(0.22)
     (share, widths), (plain_share, plain) = (
