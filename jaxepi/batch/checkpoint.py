@@ -27,14 +27,11 @@ class Checkpoint:
     """A digest of all that decides the tables. It is in each file's name, so a result that is
     still reading its pieces never meets those of a later job."""
 
-    def has(self, key: object) -> bool:
-        return self.folder is not None and self._path(key).exists()
-
     def load(self, key: object) -> pd.DataFrame | None:
         """The table kept under `key`, or None if there is none or it is damaged."""
         import pyarrow as pa
 
-        if self.has(key):
+        if self.folder is not None and self._path(key).exists():
             with suppress(OSError, ValueError, pa.ArrowException):
                 return pd.read_parquet(self._path(key), page_checksum_verification=True)
             self._path(key).unlink(missing_ok=True)  # so that it is computed again

@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+import math
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
@@ -20,6 +22,7 @@ Scheduler: TypeAlias = "str | distributed.Client"
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 QUEUED_PER_WORKER = 2  # enough to keep a worker busy, few enough to keep memory flat
+ASKING_SECONDS, POLLING_SECONDS = 5.0, 0.005
 _RESUME = "repeat the command: a sweep or a backtest resumes from its checkpoint."
 _LOGGERS = ("distributed", "tornado", "asyncio")
 
@@ -51,9 +54,18 @@ def on_dask(
                     running.add(client.submit(run, here, sealed, pure=False))
             return int(threads)
 
-        if not top_up():
-            notice(f"The Dask scheduler at {address} has no workers yet. Waiting for one.")
-        for future in running:
+        has_workers, asked = True, -math.inf
+        while True:
+            if time.monotonic() - asked > ASKING_SECONDS:
+                had_workers, has_workers, asked = has_workers, bool(top_up()), time.monotonic()
+                if had_workers and not has_workers:
+                    notice(f"The Dask scheduler at {address} has no workers. Waiting for one.")
+            if running.is_empty():
+                return
+            if not running.has_ready():
+                time.sleep(POLLING_SECONDS)
+                continue
+            future = next(running)
             with _plain_errors(address):
                 worker, there, answer = future.result()
             if there != here:

@@ -31,13 +31,16 @@ def installation() -> dict[str, str]:
 
 
 def study_identity(study: Study) -> Record:
-    """Inputs count by their content, so that a job resumes after its folder has moved."""
+    """Inputs count by name and content, so that a job resumes after its folder has moved."""
     settings = {name: x for name, x in study.settings.items() if name not in ("data", "model")}
     models = [case.model for case in study.cases]
+    by_name: dict[str, list[str]] = {}
+    for path, digest in sorted(study.checksums.items(), key=lambda item: item[1]):
+        by_name.setdefault(Path(path).name, []).append(digest)
     return {
         **installation(),
         "settings": settings,
-        "inputs": sorted(study.checksums.values()),
+        "inputs": by_name,
         "equations": _digest(_equations(models[group[0]]) for group in group_by_shape(models)),
         "parameters": tree_digest(models),
     }
@@ -63,7 +66,9 @@ def _equations(model: Model) -> str:
     own = [x for x in type(model).__mro__ if x not in Model.__mro__ and not _is_jaxepis(x)]
     if own:
         traced = jax.jit(lambda one: (scan.run(one), scan.outcome_until_settled(one)))
-        parts += [_CALLBACK.sub("", traced.lower(model).as_text())]
+        program = _CALLBACK.sub("", traced.lower(model).as_text())
+        # A trace cannot see into a callback, so that is told by what it makes of one run.
+        parts += [program, tree_digest([traced(model)]) if "_callback" in program else None]
         parts += [model.declarations(), model.outputs(), model.labels(), model.defaults()]
         parts += [part for one in own for part in _bytecode_of_class(one)]
     return _ADDRESS.sub("", repr(parts))

@@ -79,7 +79,7 @@ def run_designs(
     spans = _chunk_spans(designs, chunk_size)
     missing = []
     for number in range(len(spans)):
-        if not all(checkpoint.has(f"{table}-{number}") for table in tables):
+        if any(checkpoint.load(f"{table}-{number}") is None for table in tables):
             missing.append(number)
 
     in_memory: dict[str, pd.DataFrame] = {}
@@ -126,7 +126,7 @@ def _check_room(
     needs.disk = pieces * (1 + limits.CSV_NUMBER_BYTES / limits.NUMBER_BYTES)
     if checkpoint.folder is None:
         needs.memory = 2 * pieces
-        remedy = "Take fewer runs, or give `sweep` a `checkpoint` folder to keep them on disk."
+        remedy = "Take fewer runs or --samples. `jaxepi.sweep` can keep them in a `checkpoint`."
         limits.check_memory(pieces, f"The tables of {runs:,} runs", remedy)
     elif pieces * (share_left + 0.5) > (free := shutil.disk_usage(checkpoint.folder).free):
         raise InputError(

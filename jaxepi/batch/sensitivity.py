@@ -44,6 +44,7 @@ from jaxepi.studies.result import OK, Result
 from jaxepi.studies.settings import Config, Data, Names, Settings
 
 MOST_PARAMETERS_SHOWN = 12
+USUAL_FIGURES = 5  # in a run's summary, at the least
 BOOTSTRAP_RESAMPLES = 200
 NORMAL_QUANTILE_95 = 1.96
 WIDE_INTERVAL = 0.1
@@ -262,7 +263,7 @@ def _saltelli_design(ranges: Ranges, count: int, seed: int) -> Design:
     """Two independent samples A and B, then for each parameter i the sample ABᵢ, which is A with
     that parameter from B (Saltelli et al. 2010)."""
     # A and B are the two halves of one Sobol sequence of twice the dimension.
-    needed = 2 * NUMBER_BYTES * count * (len(ranges) + 2) * len(ranges)
+    needed = 2 * NUMBER_BYTES * count * (len(ranges) + 2) * (len(ranges) + USUAL_FIGURES)
     check_memory(needed, f"Sobol indices from {count:,} samples", "Lower --samples.")
     doubled: dict[str, tuple[float, float]] = {}
     for side in "AB":

@@ -15,6 +15,7 @@ from jaxepi.core.numerics.stacking import tree_index
 Task = TypeVar("Task")
 Answer = TypeVar("Answer")
 CONNECT_SECONDS = 10
+MOST_THREADS_PER_CORE = 4  # more only take memory
 
 
 def map_tasks(
@@ -57,7 +58,8 @@ def _on_threads(
     function: Callable[[Task], Answer], tasks: Iterator[tuple[int, Task]], workers: int | None
 ) -> Iterator[tuple[int, Answer]]:
     devices = jax.local_devices()
-    workers = workers or max(cores(), len(devices))
+    usual = max(cores(), len(devices))
+    workers = min(workers or usual, MOST_THREADS_PER_CORE * usual)
     pool = ThreadPoolExecutor(workers)
 
     def run(position: int, task: Task) -> tuple[int, Answer]:

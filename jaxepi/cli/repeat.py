@@ -32,11 +32,14 @@ class Earlier(NamedTuple):
     figures: str | None = None
     inputs: Collection[str] = ()
     """The checksums of its input files."""
+    changed: Collection[str] = ()
+    """The options whose files are no longer what they were."""
 
 
 def earlier_command(config: Path | None, command: str, given: Collection[str]) -> Earlier:
     """Nothing, for any other config. `given` are the options on the command line."""
     from jaxepi.studies.config import read_run
+    from jaxepi.studies.stored_paths import option_checksums
 
     record = read_run(config) if config and config.suffix == ".json" else None
     if record is None or _COMMANDS.get(record.get("kind", "")) != command:
@@ -46,8 +49,13 @@ def earlier_command(config: Path | None, command: str, given: Collection[str]) -
     if start is not None:
         start = {**record["settings"], "estimates": None} | start
     figures = [Path(name).suffix[1:] for name in record["files"] if name.startswith("figures/")]
+    options = _as_arguments(record["kind"], options, set(given))
+    now = option_checksums({name: x for name, x in options.items() if name not in given})
+    before = record.get("option_inputs") or {}
+    changed = [name for name, digest in now.items() if before.get(name, digest) != digest]
     return Earlier(
-        options=_as_arguments(record["kind"], options, set(given)),
+        options=options,
+        changed=[f"--{name}".replace("rivals", "rival") for name in changed],
         config=start,
         figures=next(iter(figures), None),
         inputs=list(record["inputs"].values()),

@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import inspect
 import warnings
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias, cast
@@ -15,7 +15,7 @@ import jaxepi
 from jaxepi.cli import options, terminal
 from jaxepi.cli.cache import compiled_programs_kept
 from jaxepi.cli.parsing import parse_pairs, parse_where
-from jaxepi.cli.repeat import earlier_command
+from jaxepi.cli.repeat import Earlier, earlier_command
 from jaxepi.core.errors import InputError, ResultWarning
 
 if TYPE_CHECKING:
@@ -161,7 +161,7 @@ def tool_command(
             with working_in(out.expanduser(), result_kind, figures) as out:
                 result = work(Job(model, settings, out, earlier.options), **own)
                 if not shared.data:
-                    result.notes += _changed_inputs(result, earlier.inputs, shared.config)
+                    result.notes += _changed_inputs(result, earlier, shared.config)
                 finish_command(result, out, report=not shared.no_report, figures=figures, show=show)
 
         # Typer reads a command's options from its signature.
@@ -174,11 +174,12 @@ def tool_command(
     return decorate
 
 
-def _changed_inputs(result: "Result", before: Collection[str], config: Path | None) -> list[str]:
-    if not before or config is None:
+def _changed_inputs(result: "Result", earlier: Earlier, config: Path | None) -> list[str]:
+    if config is None:
         return []
-    now = {Path(path): digest for path, digest in result.study.checksums.items()}
-    new = [x.name for x, digest in now.items() if digest not in before and x != config.resolve()]
+    checksums = result.study.checksums if earlier.inputs else {}
+    files = [Path(path) for path, digest in checksums.items() if digest not in earlier.inputs]
+    new = [*earlier.changed, *(path.name for path in files if path != config.resolve())]
     return [f"These inputs differ from those of {config}: {', '.join(new[:8])}."] * bool(new)
 
 
@@ -197,13 +198,18 @@ def finish_command(
     """Save a result, print it, and exit with the status that it deserves."""
     from jaxepi.batch import checkpoint
 
-    result.save(out, report=report, figures=figures)
+    try:
+        result.save(out, report=report, figures=figures)
+    except InputError as error:
+        if result.kind in _KINDS_THAT_RESUME and (out / CHECKPOINT).is_dir():
+            raise InputError(f"{error} With the same --out, the finished work is kept.") from None
+        raise
     if result.kind in _KINDS_THAT_RESUME:
         checkpoint.clear(out / CHECKPOINT)
     show(result)
     _show_messages("Note", result.notes, "dim", out)
     _show_messages("Warning", result.warnings, "yellow", out)
-    terminal.say(result.headline(), "bold")
+    terminal.say(result.headline().replace("\n", "\\n"), "bold")
     terminal.say(f"Saved in {out}" + (f". Open {out / 'report.html'}" if report else ""))
     if result.failed:
         raise typer.Exit(SOME_FAILED)

@@ -7,8 +7,9 @@ import base64
 import io
 import math
 import textwrap
-from collections.abc import Mapping
-from contextlib import AbstractContextManager
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import matplotlib as mpl
@@ -21,6 +22,8 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, ScalarFormatter
+
+from jaxepi.core.text import harmless
 
 # Okabe and Ito's palette, which readers with any common colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -63,17 +66,25 @@ class Chart(Figure):
             return image.getvalue()
 
 
-def style() -> AbstractContextManager[None]:
+@contextmanager
+def style() -> Iterator[None]:
     """Draw and save figures inside this context."""
-    return mpl.rc_context(_STYLE)
+    with mpl.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a browser has its own fonts
+        yield
+
+
+def as_svg(figure: Figure) -> bytes:
+    """XML forbids the control characters that a user's label might hold."""
+    with style(), io.StringIO() as svg:
+        figure.savefig(svg, format="svg", metadata={"Date": None})
+        return harmless(svg.getvalue()).encode(errors="backslashreplace")
 
 
 def data_url(figure: Figure) -> str:
     """The figure as the `src` of an image."""
     # As an image, an SVG cannot run anything that a user's label might hold.
-    with style(), io.BytesIO() as svg:
-        figure.savefig(svg, format="svg", metadata={"Date": None})
-        return "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(as_svg(figure)).decode()
 
 
 def chart(title: str, unit: str, xlabel: str = "", *, height: float = SIZE[1]) -> Axes:

@@ -81,6 +81,8 @@ def load(
 def _read_record(folder: Path) -> Record:
     path = folder / RUN_RECORD
     record = read_run(path) if path.is_file() else None
+    if record is None and any(folder.glob(".checkpoint/piece-*")):
+        raise InputError(f"{folder} holds unfinished work. Let its command end, or repeat it.")
     if record is None:
         raise InputError(f"{folder} holds no jaxepi result. Give the --out folder of a command.")
     if record.get("kind") not in _CLASS_NAMES or not {"notes", "warnings", "headline"} <= {*record}:

@@ -24,7 +24,7 @@ from jaxepi.data.formats.safe_csv import write_csv
 from jaxepi.studies.config import FIT_RECORD, POLICY_FILE, RUN_FORMAT, RUN_VERSION
 from jaxepi.studies.folder import RUN_RECORD, locked, refuse_foreign, replacing, writing_to
 from jaxepi.studies.result import FileContent, Result
-from jaxepi.studies.stored_paths import portable_record, portable_settings
+from jaxepi.studies.stored_paths import option_checksums, portable_record, portable_settings
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -141,8 +141,11 @@ def _write(content: _Content, path: Path) -> None:
 
 
 def _write_figure(figure: "Figure", path: Path) -> None:
-    from jaxepi.report.charts import style
+    from jaxepi.report.charts import as_svg, style
 
+    if path.suffix == ".svg":
+        path.write_bytes(as_svg(figure))
+        return
     with style():
         figure.savefig(path)
 
@@ -186,6 +189,7 @@ def _run_record(result: Result, checksums: Mapping[str, str]) -> Record:
         "settings": result.study.settings,
         "options": result.options,
         "inputs": result.study.checksums,
+        "option_inputs": option_checksums(result.options),
         "warnings": result.warnings,
         "notes": result.notes,
         "files": checksums,

@@ -107,6 +107,19 @@ def with_first_dates(settings: Record, folder: Path) -> Record:
     return settings | {"estimates": dated}
 
 
+def inputs_of(stored: object) -> Mapping[str, str]:
+    """The checksums of the files that a fit or a policy was made from; none for anything else."""
+    if isinstance(stored, Result):
+        return stored.study.checksums
+    if isinstance(stored, str | Path):
+        path = Path(stored).expanduser()
+        path = path / FIT_RECORD if path.is_dir() else path
+        with suppress(InputError, LookupError, TypeError, ValueError):
+            record = read_json(path.with_name(RUN_RECORD))
+            return dict(record["inputs"]) if path.name in record["files"] else {}
+    return {}
+
+
 def place_of(source: str, container: object, key: object = None) -> str:
     """`source`, with the line of an entry if it came from a YAML file."""
     from jaxepi.data.formats.yaml_file import line_of
@@ -154,10 +167,7 @@ def _check_section(content: Mapping[str, Any], section: str, kind: type, source:
 
 def _beside_file(config: Record, path: Path) -> Record:
     """Paths in a file are relative to it. One that jaxepi wrote has checksums to find them by."""
-    inputs = {}
-    with suppress(InputError, LookupError, TypeError, ValueError):
-        record = read_json(path.with_name(RUN_RECORD))
-        inputs = dict(record["inputs"]) if path.name in record["files"] else {}
+    inputs = inputs_of(path)
     if "data" in config:
         config["data"] = list(map(str, as_tuple(config["data"])))
     if "fit" in config:

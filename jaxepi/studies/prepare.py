@@ -2,7 +2,7 @@
 
 import dataclasses
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias, Unpack
 
@@ -16,7 +16,8 @@ from jaxepi.models import catalog
 from jaxepi.models.inputs import Baselines, ModelInputs, beside_data
 from jaxepi.models.values import layer_values
 from jaxepi.studies.cases import apply_values, expand_scenarios
-from jaxepi.studies.config import CONFIG_VERSION
+from jaxepi.studies.config import CONFIG_VERSION, inputs_of
+from jaxepi.studies.folder import is_unchanged
 from jaxepi.studies.result import Result
 from jaxepi.studies.settings import (
     Config,
@@ -26,6 +27,7 @@ from jaxepi.studies.settings import (
     Settings,
     resolve_settings,
 )
+from jaxepi.studies.stored_paths import is_path
 from jaxepi.studies.study import Study
 
 if TYPE_CHECKING:
@@ -100,7 +102,9 @@ def prepare(
         unusable=dict(baselines.left_out) if settings.countries else {},
         origin={"model": model, "data": data},
     )
-    return _with_messages(study, inputs.dataset, baselines)
+    study = _with_messages(study, inputs.dataset, baselines)
+    doubts = _edited_model_doubts(model, settings, {"fit": fit, "policy": config})
+    return dataclasses.replace(study, warnings=(*study.warnings, *doubts))
 
 
 def as_study(model: ModelLike, **settings: Unpack[Settings]) -> Study:
@@ -203,6 +207,21 @@ def _with_messages(study: Study, dataset: "Dataset | None", baselines: Baselines
     notes += dict.fromkeys(note for one in remarks for note in one.notes)
     warnings += dict.fromkeys(doubt for one in remarks for doubt in one.warnings)
     return dataclasses.replace(study, notes=tuple(notes), warnings=tuple(warnings))
+
+
+def _edited_model_doubts(
+    model: str | Path | Model, settings: ResolvedSettings, stored: Mapping[str, object]
+) -> Iterator[str]:
+    if isinstance(model, Model) or not is_path(str(settings.written.get("model", ""))):
+        return
+    for what, source in stored.items():
+        inputs = inputs_of(source).items()
+        files = [digest for name, digest in inputs if name.endswith((".yaml", ".yml", ".json"))]
+        if files and is_path(str(model)) and not any(is_unchanged(Path(model), x) for x in files):
+            yield (
+                f"{Path(model).name} differs from the model file that the {what} was made with. "
+                f"If its equations or values have changed, make the {what} again."
+            )
 
 
 def _checksums(

@@ -4,6 +4,7 @@ So a folder can move together with its inputs. A record also says where it was s
 the inputs of a folder that has moved without them.
 """
 
+import hashlib
 import os
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -11,8 +12,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path, PurePath
 
+from jaxepi.core.arguments import as_tuple, checksum
 from jaxepi.core.records import Record
-from jaxepi.studies.folder import is_unchanged
+from jaxepi.studies.folder import RUN_RECORD, is_unchanged
 
 SAVED_IN = "saved in"  # no parameter's name has a space
 _OPTIONS = ("rivals", "truth", "table", "draws")
@@ -44,6 +46,19 @@ def located_record(record: Record, folder: Path, inputs: Mapping[str, str]) -> R
     located = _converted(record, finder.find, inputs=lambda path: str(finder.beside(path)))
     located["settings"].pop(SAVED_IN, None)
     return located
+
+
+def option_checksums(options: Mapping[str, object]) -> dict[str, str]:
+    """A checksum for each of a tool's own options that names files or folders."""
+    checksums = {}
+    for name in _OPTIONS:
+        paths = [Path(path) for path in as_tuple(options.get(name)) if isinstance(path, str)]
+        files = [x for path in paths for x in (path, *path.rglob("*")) if x.is_file()]
+        tables = [x for x in files if x.name != RUN_RECORD and x.suffix != ".html"]
+        with suppress(OSError):
+            if digests := sorted(map(checksum, tables)):
+                checksums[name] = hashlib.sha256("".join(digests).encode()).hexdigest()
+    return checksums
 
 
 def is_path(model: str) -> bool:

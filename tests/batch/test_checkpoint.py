@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 
+import jax
 import numpy as np
 import pytest
 
@@ -49,6 +50,21 @@ def test_a_constant_outside_a_users_class_is_part_of_its_equations(tmp_path):
         jaxepi.sweep(tolled(2.5), checkpoint=tmp_path, **GRID)
 
 
+def test_a_callback_is_told_by_its_answers(tmp_path):
+    toll = np.ones(())
+
+    class Calling(Decay):
+        def step(self, state, day):
+            asked = jax.pure_callback(lambda: toll.copy(), jax.ShapeDtypeStruct((), float))
+            return state, {"deaths": asked * self.rate}
+
+    for _ in range(2):
+        jaxepi.sweep(Calling(), checkpoint=tmp_path, **GRID)
+    toll += 1
+    with pytest.raises(InputError, match="equations"):
+        jaxepi.sweep(Calling(), checkpoint=tmp_path, **GRID)
+
+
 def test_other_values_of_a_model_object_are_refused(tmp_path):
     jaxepi.sweep(Decay(), checkpoint=tmp_path, **GRID)
     with pytest.raises(InputError, match="other settings"):
@@ -82,13 +98,12 @@ for model in (Decay(), "gollier", "imf", {str(tmp_path / "decay.yaml")!r}):
     assert len(keys) == 1 and b"equations" in keys.pop()
 
 
-def test_a_damaged_piece_is_never_read_and_is_made_again(tmp_path):
+def test_damaged_pieces_are_made_again(tmp_path):
     whole = jaxepi.sweep(Decay(), checkpoint=tmp_path, **GRID).summary
     piece = sorted(tmp_path.glob("piece-*"))[-1]
     number = np.float64(whole["deaths"].iloc[-1]).tobytes()
     piece.write_bytes(piece.read_bytes().replace(number, np.float64(1).tobytes()))
-    with pytest.raises(InputError, match="gone or damaged"):
-        jaxepi.sweep(Decay(), checkpoint=tmp_path, **GRID)
+    min(tmp_path.glob("piece-*")).write_bytes(b"")
     assert jaxepi.sweep(Decay(), checkpoint=tmp_path, **GRID).summary.equals(whole)
 
 

@@ -88,11 +88,20 @@ def test_a_fit_and_a_policy_work_after_moving_with_or_without_their_inputs(cli, 
     for name in ("fit", "best"):
         shutil.copytree(project / name, tmp_path / "alone" / name)
     assert runs(tmp_path / "alone") == before
-    assert runs(project.rename(tmp_path / "sent")) == before
+    sent = project.rename(tmp_path / "sent")
+    assert runs(sent) == before
+
+    for edit, is_doubted in (("", False), ("2 * ", True)):
+        (sent / "in/decay.yaml").write_text(MODEL.replace("rate: rate", f"rate: {edit}rate"))
+        for start in (["--fit", sent / "fit"], ["--config", sent / "best/policy.yaml"]):
+            error = cli("run", *start, "--no-report", "--out", tmp_path / "o")[2]
+            assert ("differs from the model file" in error) == is_doubted
 
 
 def test_a_repeat_says_when_an_input_has_changed(cli, project):
-    cli("run", "in/decay.yaml", "--no-report", "--out", "a")
+    cli("sweep", "in/decay.yaml", "--table", "in/table.csv", "--no-report", "--out", "a")
+    repeat = ["sweep", "--config", "a/run.json", "--no-report", "--out", "b"]
+    assert "inputs differ" not in cli(*repeat)[2]
     (project / "in/decay.yaml").write_text(MODEL.replace("5000", "7000"))
-    _, _, error = cli("run", "--config", "a/run.json", "--no-report", "--out", "b")
-    assert "inputs differ" in error and "decay.yaml" in error
+    (project / "in/table.csv").write_text("name,rate\nslow,0.2\n")
+    assert "differ from those of a/run.json: --table, decay.yaml." in cli(*repeat)[2]

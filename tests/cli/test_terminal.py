@@ -2,6 +2,7 @@
 
 import io
 import sys
+from xml.etree import ElementTree
 
 import pytest
 
@@ -54,6 +55,14 @@ def test_control_characters_in_a_name_are_never_printed(commands, cli):
     for status, arguments in commands("a" + "[2J".join(STEERING) + "z"):
         done = cli(*arguments)
         assert done[0] == status and not set(STEERING) & set(done[1] + done[2]), arguments
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_figures_take_any_name(commands, cli, tmp_path):
+    (_, run), *_ = commands("大阪\x1b")
+    assert cli(*run, "--figures", "svg", "--out", "out")[0] == 0
+    texts = ["".join(ElementTree.parse(x).getroot().itertext()) for x in tmp_path.glob("out/*/*")]
+    assert any("大阪\\x1b" in text for text in texts)
 
 
 @pytest.mark.parametrize(("steps", "told"), [(1000, "about 8 minutes more"), (30, None)])
