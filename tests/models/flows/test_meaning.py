@@ -316,3 +316,11 @@ def test_bites_written_as_people_a_day_are_no_fixed_number():
     assert not any(one.fixed for one in counted.blueprint.flows)
     per_person = figures(read(flow("S", "I", "0.9 * V / N")))
     assert figures(counted)["final_S"] == pytest.approx(per_person["final_S"])
+
+
+def test_imports_in_a_force_that_reinfects_the_latent_do_not_hide_their_progress():
+    force = "(beta * I / N + 1e-6)"
+    flows = [flow("S", "L", force), flow("L", "I", f"0.3 * {force}"), flow("L", "I", 0.02)]
+    model = FlowModel(PEOPLE | {"L": 0}, {"beta": 0.5, "gamma": 0.2}, [*flows, SIR_FLOWS[1]])
+    assert figures(model)["reproduction_number"] == pytest.approx(0.5 / 0.2, rel=1e-4)
+    assert [one.infection for one in model.blueprint.flows] == [True, True, False, False]

@@ -57,7 +57,9 @@ class _Course:
         self.driven = [flow for flow in plan.flows if flow.drivers and flow.source and flow.target]
         self.roots = self._roots()
         moves = [f for f in plan.flows if not f.drivers or probe.spontaneous(f) > 0]
-        exposed = self.roots | {f.start for f in moves if self._is_import(f, self.roots)}
+        importing = {f.start for f in moves if self._is_import(f, self.roots)}
+        # The latent may be reinfected from outside too, but their other moves are progress.
+        exposed = self.roots | importing - {f.end for f in self.driven if f.start in self.roots}
         self.progress: Edges = graph.edges(f for f in moves if not self._is_import(f, exposed))
         self.progress += graph.doses(plan)
         self.uninfected = self._uninfected()
