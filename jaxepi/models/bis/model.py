@@ -252,3 +252,14 @@ def _reading(model: BIS) -> Reading:
     from jaxepi.models.bis.reading import describe  # only reports need it
 
     return describe(model)
+
+
+@hooks.track_record.register(BIS)
+def _track_record(model: BIS, with_model_error: bool) -> str:
+    """From `experiments/bands.py`."""
+    deaths, output = (94, 87) if with_model_error else (24, 43)
+    return (
+        f"In backtests on 13 countries, 1 to 17 weeks ahead, such 95% bands held {deaths}% of "
+        f"weekly deaths and {output}% of weekly output losses; for output, holding the last week "
+        "scored better."
+    )

@@ -178,3 +178,10 @@ def _reading(model: Forecaster) -> Reading:
 
 
 hooks.has_own_error.register(Forecaster, lambda model: True)
+hooks.track_record.register(
+    Forecaster,
+    lambda model, with_model_error: (
+        "In backtests on 28 European countries, up to 4 weeks ahead, such 95% bands held 93% of "
+        "weekly deaths."
+    ),
+)

@@ -289,3 +289,12 @@ def _reading(model: IMF) -> Reading:
     from jaxepi.models.imf.reading import describe  # only reports need it
 
     return describe(model)
+
+
+@hooks.track_record.register(IMF)
+def _track_record(model: IMF, with_model_error: bool) -> str:
+    """From `experiments/bands.py`."""
+    return (
+        "In backtests on 13 countries, 1 to 17 weeks ahead, such 95% bands held "
+        f"{94 if with_model_error else 78}% of weekly deaths."
+    )
