@@ -133,7 +133,7 @@ def main() -> None:
     batches["numba"] = lambda: flows_numba.infected(problem.start, per_pair, sets, DAYS)
     many = contest(f"{SETS:,} parameter sets", "many", batches, summer2, 10 * ACCURACY, 5)
     print()
-    verdict("one run, against a hand-written scan", overhead, at_most=1.25)
+    verdict("one run, against a hand-written scan", overhead, at_most=1.1)
     if summer2:
         verdict("one run, times faster than summer2", one["summer2"], at_least=10)
         verdict("one gradient, times faster than summer2", gradient["summer2"], at_least=10)
