@@ -1,3 +1,4 @@
+import gc
 from pathlib import Path
 
 import pytest
@@ -5,6 +6,8 @@ import pytest
 import jaxepi  # noqa: F401  (turns on float64 before any test imports JAX)
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+# Traced programs leave millions of lasting objects, which the collector would keep visiting.
+gc.set_threshold(100_000, 50, 100)
 
 
 @pytest.fixture(scope="session")
