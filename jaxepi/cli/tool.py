@@ -17,13 +17,13 @@ from jaxepi.cli.cache import compiled_programs_kept
 from jaxepi.cli.parsing import parse_pairs, parse_where
 from jaxepi.cli.repeat import Earlier, earlier_command
 from jaxepi.core.errors import InputError, ResultWarning
+from jaxepi.studies.folder import CHECKPOINT
 
 if TYPE_CHECKING:
     from jaxepi.core.records import Record
     from jaxepi.studies.result import Result
     from jaxepi.studies.settings import Settings
 
-CHECKPOINT = ".checkpoint"  # inside --out, until the result is saved
 _KINDS_THAT_RESUME = ("sweep", "backtest")
 SOME_FAILED = 3  # the exit status
 MOST_MESSAGES = 12

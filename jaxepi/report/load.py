@@ -12,8 +12,8 @@ from jaxepi.core.errors import InputError, ResultWarning
 from jaxepi.core.model import Model
 from jaxepi.core.records import Record
 from jaxepi.data.formats.safe_csv import read_written_csv
-from jaxepi.studies.config import POLICY_FILE, read_run
-from jaxepi.studies.folder import RUN_RECORD, is_unchanged, settle
+from jaxepi.studies.config import POLICY_FILE, WRITTEN_SUFFIXES, read_run
+from jaxepi.studies.folder import CHECKPOINT, RUN_RECORD, is_unchanged, settle
 from jaxepi.studies.prepare import prepare
 from jaxepi.studies.result import Result
 from jaxepi.studies.settings import Data
@@ -81,7 +81,7 @@ def load(
 def _read_record(folder: Path) -> Record:
     path = folder / RUN_RECORD
     record = read_run(path) if path.is_file() else None
-    if record is None and any(folder.glob(".checkpoint/piece-*")):
+    if record is None and any((folder / CHECKPOINT).glob("piece-*")):
         raise InputError(f"{folder} holds unfinished work. Let its command end, or repeat it.")
     if record is None:
         raise InputError(f"{folder} holds no jaxepi result. Give the --out folder of a command.")
@@ -140,7 +140,7 @@ def _has_other_inputs(study: Study, saved: Mapping[str, str]) -> bool:
     gone = [name for name, digest in saved.items() if digest not in now]
     if gone and not now <= set(saved.values()):
         return not all(_has_only_new_line_ends(study, saved))
-    return any(Path(name).suffix not in (".yaml", ".yml", ".json") for name in gone)
+    return any(Path(name).suffix not in WRITTEN_SUFFIXES for name in gone)
 
 
 def _has_only_new_line_ends(study: Study, saved: Mapping[str, str]) -> Iterator[bool]:

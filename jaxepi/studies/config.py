@@ -20,6 +20,7 @@ SETTINGS = (
     *("model", "data", "country", "until", "end", "days", "scenario"),
     *("as_published", "seed", "fit", *READING),
 )
+WRITTEN_SUFFIXES = (".yaml", ".yml", ".json")  # of model and config files, as opposed to data
 DEMO_DATA = "synthetic"  # the folder in which a demo keeps its own
 _RUN_SECTIONS = ("settings", "options", "inputs", "files")
 SECTIONS = {

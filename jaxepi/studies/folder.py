@@ -22,6 +22,7 @@ from jaxepi.core.arguments import checksum
 from jaxepi.core.errors import InputError
 
 RUN_RECORD = "run.json"
+CHECKPOINT = ".checkpoint"  # inside --out, until the result is saved
 LOCK = ".jaxepi.lock"
 _ASIDE, _NEW, _OLD = ".unfinished", ".unfinished/new", ".unfinished/old"
 READER_WAIT_SECONDS = 3.0  # for a save that is in the middle of its renames

@@ -16,7 +16,7 @@ from jaxepi.models import catalog
 from jaxepi.models.inputs import Baselines, ModelInputs, beside_data
 from jaxepi.models.values import layer_values
 from jaxepi.studies.cases import apply_values, expand_scenarios
-from jaxepi.studies.config import CONFIG_VERSION, inputs_of
+from jaxepi.studies.config import CONFIG_VERSION, WRITTEN_SUFFIXES, inputs_of
 from jaxepi.studies.folder import is_unchanged
 from jaxepi.studies.result import Result
 from jaxepi.studies.settings import (
@@ -216,7 +216,7 @@ def _edited_model_doubts(
         return
     for what, source in stored.items():
         inputs = inputs_of(source).items()
-        files = [digest for name, digest in inputs if name.endswith((".yaml", ".yml", ".json"))]
+        files = [digest for name, digest in inputs if name.endswith(WRITTEN_SUFFIXES)]
         if files and is_path(str(model)) and not any(is_unchanged(Path(model), x) for x in files):
             yield (
                 f"{Path(model).name} differs from the model file that the {what} was made with. "

@@ -7,7 +7,8 @@ import jaxepi
 from jaxepi.cli import options
 from jaxepi.cli.options import ESTIMATE, named_option
 from jaxepi.cli.parsing import parse_drift, parse_free, parse_match
-from jaxepi.cli.tool import CHECKPOINT, Job, tool_command
+from jaxepi.cli.tool import Job, tool_command
+from jaxepi.studies.folder import CHECKPOINT
 
 _WHEN, _SCORES = "What to forecast", "Scoring"
 

@@ -7,8 +7,9 @@ from typing import Annotated
 import jaxepi
 from jaxepi.cli import options
 from jaxepi.cli.options import named_option
-from jaxepi.cli.tool import CHECKPOINT, Job, load_input, tool_command
+from jaxepi.cli.tool import Job, load_input, tool_command
 from jaxepi.core.errors import InputError
+from jaxepi.studies.folder import CHECKPOINT
 
 _GRID = "A range first:last:count, or a list 0,7,14; repeatable. To sample: LOW:HIGH."
 Grid = Annotated[list[str] | None, named_option("--grid", "NAME=VALUES", _GRID)]
